@@ -1,0 +1,41 @@
+"""The compile options of every kernel.
+
+Kernels release the GIL and `threads.run` spreads them over the cores. Numba's own `parallel=True` is not used: it
+would compile each kernel twice, and its fallback layer aborts the process when two threads enter at once.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from heston_xl.kernels.cache import attach_cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Only fused multiply-adds. Never "nnan" or "ninf": the kernels rely on both to notice a failure.
+_FAST_MATH = {"contract"}
+_OPTIONS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """An entry point, called from Python and cached on disk."""
+    dispatcher = numba.njit(nogil=True, fastmath=_FAST_MATH, **_OPTIONS)(function)
+    attach_cache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def routine(function: Function) -> Function:
+    """A function that kernels call. It is compiled, and cached, as a part of them."""
+    return cast(Function, register_jitable(fastmath=_FAST_MATH, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A routine for the body of a vectorised loop, where a real call would stop the vectoriser."""
+    return cast(Function, register_jitable(forceinline=True, fastmath=_FAST_MATH, **_OPTIONS)(function))
+
+
+def summing(function: Function) -> Function:
+    """A routine whose additions may be reordered, so that its sums vectorise. Keep all other arithmetic out of it."""
+    return cast(Function, register_jitable(fastmath=_FAST_MATH | {"reassoc"}, **_OPTIONS)(function))

@@ -1,0 +1,62 @@
+"""Spreads calls of kernels over the cores."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from functools import cache
+from typing import TypeVar
+
+import numba
+
+from heston_xl import progress
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+_QUEUED_PER_THREAD = 4
+
+
+def thread_count() -> int:
+    """Numba's own setting, so `NUMBA_NUM_THREADS` and `numba.set_num_threads` both apply."""
+    return int(numba.get_num_threads())
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="heston-xl")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
+    """Yield `work(piece)` for each piece, in order. A single piece does not wake the pool; `work` must not call `run`.
+
+    Cut a job into pieces by its size alone, never by the number of threads, and the digits cannot depend on them.
+    Keep a piece well under a second: Ctrl+C and progress are seen between pieces.
+    """
+    threads = thread_count() if len(pieces) > 1 else 1
+    results = map(work, pieces) if threads == 1 else _run_in_pool(work, pieces, threads)
+    listener = progress.listener()
+    for done, result in enumerate(results, start=1):
+        listener.advanced(done, len(pieces))
+        yield result
+
+
+def _run_in_pool(work: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int) -> Iterator[Result]:
+    pool = _pool(threads)
+    # A short queue keeps memory flat, however many pieces there are.
+    queued: deque[Future[Result]] = deque()
+    try:
+        for piece in pieces:
+            queued.append(pool.submit(copy_context().run, work, piece))
+            if len(queued) == _QUEUED_PER_THREAD * threads:
+                yield queued.popleft().result()
+        while queued:
+            yield queued.popleft().result()
+    finally:
+        for future in queued:
+            future.cancel()

@@ -1,0 +1,13 @@
+"""The stated limits of size and work. Each is checked before anything large is allocated."""
+
+from heston_xl.errors import HestonError, Ifail
+
+MAX_RESULTS = 1_048_576
+MAX_INTERVALS = 10_000
+MAX_RESULTS_TIMES_INTERVALS = 100_000_000
+
+
+def require_within(what: str, count: float, limit: float) -> None:
+    """Raise IFAIL 25 when `count` is past `limit`."""
+    if count > limit:
+        raise HestonError(Ifail.LIMIT, f"{what} = {count:,.0f}, must be at most {limit:,.0f}")

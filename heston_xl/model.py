@@ -1,0 +1,200 @@
+"""The Heston model with piecewise-constant parameters, in its classic and its scaled form.
+
+Both are one process. In each interval, dF/F = s sqrt(v) dW1 and dv = kappa (theta - v) dt + xi sqrt(v) dW2, with
+correlation rho. The classic form has s = 1; the scaled form, which is S30NCF's, has theta = 1.
+"""
+
+from typing import Any, Literal, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl import limits, rules
+from heston_xl.arrays import Floats
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.rules import Rule
+
+# The rows of `Model.intervals` and `Model.segments`.
+DT, SCALE, KAPPA, THETA, XI, RHO = range(6)
+
+
+class _Form:
+    """One way of naming the parameters: the rule of each, in IFAIL order, and the row that it fills."""
+
+    def __init__(self, initial: Rule, rows: dict[Rule, int]) -> None:
+        self.initial = initial
+        self.rows = tuple(rows.items())
+        self.low, self.high = np.ones((2, 6, 1))
+        for rule, row in self.rows:
+            self.low[row], self.high[row] = rule.low, rule.high
+
+
+_FORMS = {
+    "classic": _Form(rules.V0, {rules.TS: DT, rules.XI: XI, rules.KAPPA: KAPPA, rules.RHO: RHO, rules.THETA: THETA}),
+    "scaled": _Form(
+        rules.VAR0, {rules.TS: DT, rules.ALPHA: XI, rules.LAMBDA: KAPPA, rules.CORR: RHO, rules.SIGMAT: SCALE}
+    ),
+}
+
+# Each form's parameters in the order of its constructor and its model table, with the row of each (None: not a row).
+PARAMETER_ROWS: dict[str, dict[str, int | None]] = {
+    "classic": {"v0": None, "kappa": KAPPA, "theta": THETA, "xi": XI, "rho": RHO},
+    "scaled": {"alpha": XI, "lambda": KAPPA, "corr": RHO, "sigmat": SCALE, "var0": None},
+}
+
+
+class Model:
+    """An immutable Heston model.
+
+    `kappa`, `theta`, `xi` and `rho` take one value for each interval, or one for all. `ts` holds the lengths of the
+    intervals; the last one extends to any expiry, and those past the expiry are ignored.
+
+    The parameters read back as attributes under the names of the model's own form (`lam` for lambda): a float for
+    `v0` and `var0`, otherwise a read-only array with one value for each interval.
+    """
+
+    __slots__ = ("_timed", "form", "initial_variance", "intervals")
+
+    form: Literal["classic", "scaled"]
+    initial_variance: float
+    intervals: Floats
+    _timed: bool
+
+    def __init__(
+        self,
+        v0: float,
+        kappa: ArrayLike,
+        theta: ArrayLike,
+        xi: ArrayLike,
+        rho: ArrayLike,
+        ts: ArrayLike | None = None,
+    ) -> None:
+        self._fill("classic", v0, ts, xi, kappa, rho, theta)
+
+    @classmethod
+    def scaled(
+        cls, ts: ArrayLike | None, alpha: ArrayLike, lam: ArrayLike, corr: ArrayLike, sigmat: ArrayLike, var0: float
+    ) -> Self:
+        """S30NCF's form: the variance is sigmat**2 times a process that starts at var0 and reverts to 1."""
+        model = object.__new__(cls)
+        model._fill("scaled", var0, ts, alpha, lam, corr, sigmat)
+        return model
+
+    @classmethod
+    def from_parameters(cls, form: str, parameters: dict[str, Any], ts: ArrayLike | None = None) -> "Model":
+        """The inverse of `form`, `parameters` and `ts`."""
+        values = [parameters[name] for name in PARAMETER_ROWS[form]]
+        return cls(*values, ts=ts) if form == "classic" else cls.scaled(ts, *values)  # type: ignore[misc]
+
+    def _fill(self, form_name: str, initial: object, ts: object, *others: object) -> None:
+        form = _FORMS[form_name]
+        given = (1.0 if ts is None else ts, *others)
+        intervals = _interval_table(form, given)
+        if ts is None and intervals.shape[1] > 1:
+            reason = f"the parameters have {intervals.shape[1]} values, so ts must give the length of each interval"
+            raise HestonError(Ifail.SHAPES, reason)
+        intervals.setflags(write=False)
+        assign = object.__setattr__
+        assign(self, "form", form_name)
+        assign(self, "initial_variance", _single(form.initial, initial))
+        assign(self, "intervals", intervals)
+        assign(self, "_timed", ts is not None)
+
+    @property
+    def ts(self) -> Floats | None:
+        """The lengths of the intervals, or None for a flat model that was given none."""
+        return self.intervals[DT] if self._timed else None
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters by their names in a model table."""
+        rows = PARAMETER_ROWS[self.form]
+        return {name: self.initial_variance if row is None else self.intervals[row] for name, row in rows.items()}
+
+    def segments(self, expiry: float) -> Floats:
+        """A copy of `intervals` that ends at `expiry`: the last interval extended, or the surplus cut."""
+        with np.errstate(over="ignore"):
+            starts = np.concatenate(([0.0], np.cumsum(self.intervals[DT, :-1])))
+        count = int(np.searchsorted(starts, expiry))
+        segments = self.intervals[:, :count].copy()
+        segments[DT, -1] = expiry - starts[count - 1]
+        return segments
+
+    def __getattr__(self, name: str) -> Any:
+        key = "lambda" if name == "lam" else name
+        if not any(key in rows for rows in PARAMETER_ROWS.values()):
+            raise AttributeError(f"Model has no attribute {name!r}")
+        if key not in PARAMETER_ROWS[self.form]:
+            raise AttributeError(f"a {self.form} model has {', '.join(self.parameters)}, not {name}")
+        return self.parameters[key]
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Model is immutable: build a new one")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a Model is immutable: build a new one")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.from_parameters, (self.form, self.parameters, self.ts)
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.form, self.initial_variance, self._timed, *self.intervals.ravel().tolist()
+
+    def __eq__(self, other: object) -> bool:
+        return self._identity() == other._identity() if isinstance(other, Model) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        named = {name.replace("lambda", "lam"): value for name, value in self.parameters.items()}
+        named = {**named, "ts": self.ts} if self.form == "classic" else {"ts": self.ts, **named}
+        listed = ", ".join(f"{name}={np.squeeze(value).tolist()}" for name, value in named.items())
+        return f"Model({listed})" if self.form == "classic" else f"Model.scaled({listed})"
+
+
+def require_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise HestonError(Ifail.MODEL_TABLE, f"model = {rules.shown(model)}, must be a heston_xl.Model")
+    return model
+
+
+def _interval_table(form: _Form, given: tuple[object, ...]) -> Floats:
+    columns = [
+        value if type(value) is float else _per_interval(rule, value)
+        for (rule, _), value in zip(form.rows, given, strict=True)
+    ]
+    sizes = [1 if isinstance(column, float) else column.size for column in columns]
+    count = max(sizes)
+    limits.require_within("the number of intervals", count, limits.MAX_INTERVALS)
+    table = np.empty((6, count))
+    table.fill(1.0)
+    for (rule, row), column, size in zip(form.rows, columns, sizes, strict=True):
+        if size != count and size != 1:
+            longest = form.rows[sizes.index(count)][0].name
+            reason = f"{rule.name} has {size} values but {longest} has {count}: give one for each interval, or just one"
+            raise HestonError(Ifail.SHAPES, reason)
+        table[row] = column
+    if np.count_nonzero((table >= form.low) & (table <= form.high)) < table.size:
+        for (rule, _), column in zip(form.rows, columns, strict=True):
+            rule.checked(column)
+    return table
+
+
+def _per_interval(rule: Rule, value: object) -> Floats:
+    values = rule.numbers(value)
+    if values.size == 0:
+        raise HestonError(Ifail.NO_INTERVALS, f"{rule.name} is empty, there must be at least one interval")
+    if values.ndim > 1 and max(values.shape) < values.size:
+        size = " x ".join(map(str, values.shape))
+        raise HestonError(Ifail.SHAPES, f"{rule.name} is {size}, must be one row or one column")
+    return values.ravel()
+
+
+def _single(rule: Rule, value: object) -> float:
+    if type(value) is float and rule.low <= value <= rule.high:
+        return value
+    values = rule.checked(value)
+    if values.size != 1:
+        raise HestonError(Ifail.SHAPES, f"{rule.name} has {values.size} values, must be one: it is today's variance")
+    return float(values.flat[0])

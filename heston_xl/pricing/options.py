@@ -1,0 +1,83 @@
+"""Checks the per-option arguments, and broadcasts them into one table with a column for each option."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl import limits, rules
+from heston_xl.arrays import Floats
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.rules import Rule
+
+_SIGNS = {"C": 1.0, "CALL": 1.0, "P": -1.0, "PUT": -1.0}
+
+# The arguments that follow call_put, in spot terms and in S30NCF's forward terms.
+SPOT_TERMS = (rules.STRIKES, rules.SPOT, rules.RATE, rules.DIVIDEND, rules.EXPIRY)
+FORWARD_TERMS = (rules.STRIKES, rules.FORWARD, rules.DISCOUNT, rules.EXPIRY)
+
+
+class Options(NamedTuple):
+    """Checked options. `table` is C-ordered: a row of signs (1 for a call, -1 for a put), then a row for each rule."""
+
+    table: Floats
+    shape: tuple[int, ...]
+
+
+def sign_of(call_put: object, position: Sequence[int] = ()) -> float:
+    sign = _SIGNS.get(call_put.strip().upper()) if isinstance(call_put, str) else None
+    if sign is None:
+        reason = f'{rules.located("call_put", position)} = {rules.shown(call_put)}, must be "C" or "P"'
+        raise HestonError(Ifail.CALL_PUT, reason)
+    return sign
+
+
+def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[object]) -> Options:
+    """Broadcast `values`, one for each rule in `terms`, or raise the fault of the first bad one."""
+    signs = _signs(call_put)
+    columns = [signs]
+    shape = () if isinstance(signs, float) else signs.shape
+    for rule, value in zip(terms, values, strict=True):
+        # Plain numbers skip NumPy, whose overhead would be most of the cost of one option.
+        if type(value) in (float, int) and rule.low <= value <= rule.high:  # type: ignore[operator]
+            columns.append(value)  # type: ignore[arg-type]
+            continue
+        column = rule.checked(value)
+        if column.size == 0 and rule is rules.STRIKES:
+            raise HestonError(Ifail.NO_STRIKES, "strikes is empty, there must be at least one")
+        columns.append(column)
+        shape = _broadcast(shape, rule.name, column.shape)
+    if not shape:
+        return Options(np.array(columns, np.float64).reshape(-1, 1), shape)
+    count = math.prod(shape)
+    if count == 0:
+        raise HestonError(Ifail.SHAPES, f"the arguments broadcast to the empty shape {shape}")
+    limits.require_within("the number of results", count, limits.MAX_RESULTS)
+    table = np.empty((len(columns), *shape))
+    for row, entry in enumerate(columns):
+        table[row] = entry
+    return Options(table.reshape(len(columns), count), shape)
+
+
+def _signs(call_put: object) -> float | Floats:
+    if isinstance(call_put, str):
+        return sign_of(call_put)
+    words = np.array(call_put, object)
+    try:
+        known = {word: sign_of(word) for word in set(words.flat)}
+    except (HestonError, TypeError):
+        for index, word in enumerate(words.flat):
+            sign_of(word, rules.position_of(index, words.shape))
+        raise
+    return np.array([known[word] for word in words.flat]).reshape(words.shape)
+
+
+def _broadcast(so_far: tuple[int, ...], name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+    if not so_far or so_far == shape:
+        return shape
+    try:
+        return np.broadcast_shapes(so_far, shape)
+    except ValueError:
+        reason = f"{name} has shape {shape}, which does not fit the shape {so_far} of the arguments before it"
+        raise HestonError(Ifail.SHAPES, reason) from None

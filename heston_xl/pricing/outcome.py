@@ -1,0 +1,33 @@
+"""What an evaluation returns: its values, and a fault for each option that has one.
+
+The sheet shows faults cell by cell. The Python functions raise or warn through `Outcome.unwrap`.
+"""
+
+import warnings
+from typing import NamedTuple
+
+from heston_xl.arrays import Floats
+from heston_xl.errors import AccuracyWarning, HestonError, Ifail
+
+
+class Outcome(NamedTuple):
+    """`values` has a flat array for each output; `faults` is keyed by the option's index in them.
+
+    IFAIL 14 leaves an option's values standing. After any other fault they mean nothing.
+    """
+
+    values: dict[str, Floats]
+    faults: dict[int, HestonError]
+
+    def unwrap(self, shape: tuple[int, ...]) -> dict[str, Floats]:
+        """The values in the caller's shape. Call it straight from the public function, which a warning points past."""
+        if self.faults:
+            ordered = [self.faults[index] for index in sorted(self.faults)]
+            for fault in ordered:
+                if fault.ifail != Ifail.INACCURATE:
+                    raise fault
+            others = f" (and {len(ordered) - 1} more)" if len(ordered) > 1 else ""
+            warnings.warn(f"{ordered[0]}{others}", AccuracyWarning, stacklevel=3)
+        if not shape:
+            return {name: values[0] for name, values in self.values.items()}
+        return {name: values.reshape(shape) for name, values in self.values.items()}

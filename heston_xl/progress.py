@@ -1,0 +1,33 @@
+"""Lets a front end hear about slow work, without the layers below knowing who listens."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Listener:
+    """Override what you want to hear. Either method may be called from a worker thread."""
+
+    def compiling(self) -> None:
+        """A kernel is not in the cache, and is about to be compiled."""
+
+    def advanced(self, done: int, total: int) -> None:
+        """`done` of the `total` pieces of the current job are finished."""
+
+
+_NOBODY = Listener()
+_listener: ContextVar[Listener] = ContextVar("listener", default=_NOBODY)
+
+
+def listener() -> Listener:
+    return _listener.get()
+
+
+@contextmanager
+def listening(to_inform: Listener) -> Iterator[None]:
+    """Inform `to_inform` of the work that this thread starts inside the block."""
+    token = _listener.set(to_inform)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -1,0 +1,149 @@
+"""What each numeric argument may be, and the message when it is not. Python and the sheet share these."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+
+from heston_xl.arrays import Bools, Floats
+from heston_xl.errors import HestonError, Ifail
+
+# S30NCF's "safe range": the smallest normal number and its reciprocal.
+SAFE_MIN = sys.float_info.min
+SAFE_MAX = 1 / SAFE_MIN
+FINITE_MAX = sys.float_info.max
+
+_LONGEST_VALUE_SHOWN = 40
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, int) and abs(value) > FINITE_MAX:
+        return "a number too large to hold"
+    text = value if isinstance(value, str) else repr(value)
+    if len(text) > _LONGEST_VALUE_SHOWN:
+        text = text[:_LONGEST_VALUE_SHOWN] + "..."
+    return f'"{text}"' if isinstance(value, str) else text
+
+
+def located(name: str, position: Sequence[int] = ()) -> str:
+    """`corr(2)` for the zero-based position (1,). Messages count from 1, as NAG's and spreadsheets do."""
+    return f"{name}({', '.join(str(index + 1) for index in position)})" if len(position) else name
+
+
+def position_of(flat_index: int, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Where an element sits, leaving out axes of length one: a row and a column both take one index."""
+    return tuple(int(i) for i, length in zip(np.unravel_index(flat_index, shape), shape, strict=True) if length > 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """The closed range of one argument. NaN is in no range."""
+
+    name: str
+    ifail: Ifail
+    low: float
+    high: float
+    requirement: str
+
+    def admits(self, values: Floats) -> Bools:
+        return (values >= self.low) & (values <= self.high)
+
+    def out_of_range(self, value: float, position: Sequence[int] = ()) -> HestonError:
+        return HestonError(self.ifail, f"{located(self.name, position)} = {shown(value)}, {self.requirement}")
+
+    def not_a_number(self, value: object, position: Sequence[int] = ()) -> HestonError:
+        reason = f"{located(self.name, position)} = {shown(value)}, must be a number"
+        return HestonError(self.ifail, reason, malformed=True)
+
+    def numbers(self, value: object) -> Floats:
+        """`value` as an array, range unchecked. Text, booleans and dates, which NumPy would convert, are refused."""
+        if type(value) is float:
+            return np.array(value)
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            raise HestonError(Ifail.SHAPES, f"{self.name} has rows of unequal length") from None
+        if array.dtype.kind in "fiu" and _holds_only_numbers(value):
+            return array.astype(np.float64, copy=False)
+        if array.dtype.kind in "mM" and array.size:
+            raise self.not_a_number(str(array.flat[0]))
+        return self._numbers_one_by_one(value)
+
+    def checked(self, value: object) -> Floats:
+        """`value` as an array, or the fault of its first bad element."""
+        values = self.numbers(value)
+        admitted = self.admits(values)
+        if not admitted.all():
+            first = int(np.argmin(admitted))
+            raise self.out_of_range(values.flat[first], position_of(first, values.shape))
+        return values
+
+    def _numbers_one_by_one(self, value: object) -> Floats:
+        items = np.array(value.tolist() if hasattr(value, "mask") and isinstance(value, np.ndarray) else value, object)
+        values = np.empty(items.shape)
+        for index, item in enumerate(items.flat):
+            if isinstance(item, np.ndarray):
+                item = item.item()
+            if isinstance(item, bool) or not isinstance(item, Real | Decimal):
+                raise self.not_a_number(item, position_of(index, items.shape))
+            try:
+                values.flat[index] = float(item)
+            except (OverflowError, ValueError):
+                values.flat[index] = np.nan
+        return values
+
+
+def _holds_only_numbers(value: object) -> bool:
+    """False for what a numeric dtype can hide: True among the numbers of a list, or a masked element."""
+    if isinstance(value, list | tuple):
+        kinds = set(map(type, value))
+        return kinds <= {float, int} or all(map(_holds_only_numbers, value))
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind != "b" and not (hasattr(value, "mask") and value.mask.any())
+    return not isinstance(value, bool | np.bool_)
+
+
+def _positive(name: str, ifail: Ifail, high: float = SAFE_MAX) -> Rule:
+    return Rule(name, ifail, SAFE_MIN, high, f"must be positive (from {SAFE_MIN:.1e} to {high:.1e})")
+
+
+def _not_negative(name: str, ifail: Ifail) -> Rule:
+    return Rule(name, ifail, 0.0, FINITE_MAX, "must be zero or more, and finite")
+
+
+def finite(name: str, ifail: Ifail) -> Rule:
+    return Rule(name, ifail, -FINITE_MAX, FINITE_MAX, "must be a finite number")
+
+
+def _correlation(name: str) -> Rule:
+    return Rule(name, Ifail.CORRELATION, -1.0, 1.0, "must be between -1 and 1")
+
+
+STRIKES = _positive("strikes", Ifail.STRIKE)
+FORWARD = _positive("forward", Ifail.UNDERLYING)
+SPOT = _positive("spot", Ifail.UNDERLYING)
+DISCOUNT = _positive("discount", Ifail.DISCOUNTING)
+RATE = finite("rate", Ifail.DISCOUNTING)
+DIVIDEND = finite("dividend", Ifail.DISCOUNTING)
+EXPIRY = _positive("expiry", Ifail.EXPIRY, FINITE_MAX)
+
+TS = _positive("ts", Ifail.TS)
+ALPHA = _positive("alpha", Ifail.VOL_OF_VOL)
+LAMBDA = _positive("lambda", Ifail.MEAN_REVERSION)
+CORR = _correlation("corr")
+SIGMAT = _positive("sigmat", Ifail.VARIANCE_LEVEL)
+VAR0 = _not_negative("var0", Ifail.INITIAL_VARIANCE)
+
+XI = _not_negative("xi", Ifail.VOL_OF_VOL)
+KAPPA = _not_negative("kappa", Ifail.MEAN_REVERSION)
+RHO = _correlation("rho")
+THETA = _not_negative("theta", Ifail.VARIANCE_LEVEL)
+V0 = _not_negative("v0", Ifail.INITIAL_VARIANCE)

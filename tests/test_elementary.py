@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+
+from heston_xl.kernels import elementary
+from heston_xl.kernels.compile import kernel
+
+RANDOM = np.random.default_rng(1)
+
+
+@kernel
+def evaluate(x, y, out):
+    for i in range(x.size):
+        out[0, i] = elementary.exp(x[i])
+        out[1, i] = elementary.log(x[i])
+        out[2, i], out[3, i] = elementary.sincos(x[i])
+        out[4, i] = elementary.atan2(y[i], x[i])
+
+
+def ours(name, x, y=None):
+    x = np.array(x, float)
+    out = np.empty((5, x.size))
+    evaluate(x, x if y is None else y, out)
+    return out[["exp", "log", "sin", "cos", "atan2"].index(name)]
+
+
+def test_exp_matches_numpy():
+    x = RANDOM.uniform(-708, 709, 100_000)
+    np.testing.assert_allclose(ours("exp", x), np.exp(x), rtol=5e-16)
+
+
+def test_exp_saturates_and_keeps_nan():
+    np.testing.assert_equal(
+        ours("exp", [-1e300, -math.inf, 800, math.inf, math.nan]), [0, 0, math.inf, math.inf, math.nan]
+    )
+
+
+def test_log_matches_numpy():
+    x = np.concatenate([np.exp(RANDOM.uniform(-700, 700, 50_000)), RANDOM.uniform(0.5, 2, 50_000)])
+    np.testing.assert_allclose(ours("log", x), np.log(x), rtol=7e-16)
+
+
+def test_log_does_not_hide_an_overflow():
+    assert np.isnan(ours("log", [math.inf, math.nan])).all()
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_sine_and_cosine_match_numpy(name):
+    x = np.concatenate([RANDOM.uniform(-1e5, 1e5, 50_000), RANDOM.uniform(-4, 4, 50_000)])
+    np.testing.assert_allclose(ours(name, x), getattr(np, name)(x), rtol=0, atol=4e-16)
+
+
+def test_atan2_matches_numpy_in_every_quadrant():
+    x, y = RANDOM.normal(size=(2, 100_000)) * np.exp(RANDOM.uniform(-5, 5, (2, 100_000)))
+    np.testing.assert_allclose(ours("atan2", x, y), np.arctan2(y, x), rtol=7e-16)
