@@ -1,7 +1,7 @@
 """Numba's disk cache, made safe to rely on.
 
 The stock cache misses a change to a function that a kernel calls from another file, and raises on a damaged file or
-an unwritable folder. Here any edit to the kernels makes every entry stale, and any fault costs only a compile.
+an unwritable folder. Here such a change makes the entry stale, and any fault costs only a compile.
 """
 
 import hashlib
@@ -19,10 +19,10 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 @cache
-def _source_digest() -> str:
+def _source_digest(folder: Path) -> str:
+    """Covers all that a kernel may call: its own folder, the files here that all share, and model.py's row numbers."""
     kernels = Path(__file__).parent
-    # The kernels compile in the row numbers of model.py.
-    sources = [*sorted(kernels.rglob("*.py")), kernels.parent / "model.py"]
+    sources = [*sorted(folder.glob("*.py")), *sorted(kernels.glob("*.py")), kernels.parent / "model.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -44,7 +44,8 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, _source_digest())
+        digest = _source_digest(Path(function.__code__.co_filename).parent)
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # The stock method first loads the whole compiler, and SciPy with it. Compiled code needs only the runtime.
