@@ -17,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Only fused multiply-adds. Never "nnan" or "ninf": the kernels rely on both to notice a failure.
 _FAST_MATH = {"contract"}
 _OPTIONS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True}
+# Only entry points allocate. Without the runtime, passing an array costs no atomic reference counts.
+_CALLED = {**_OPTIONS, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -28,14 +30,14 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A function that kernels call. It is compiled, and cached, as a part of them."""
-    return cast(Function, register_jitable(fastmath=_FAST_MATH, **_OPTIONS)(function))
+    return cast(Function, register_jitable(fastmath=_FAST_MATH, **_CALLED)(function))
 
 
 def inline(function: Function) -> Function:
     """A routine for the body of a vectorised loop, where a real call would stop the vectoriser."""
-    return cast(Function, register_jitable(forceinline=True, fastmath=_FAST_MATH, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, fastmath=_FAST_MATH, **_CALLED)(function))
 
 
 def summing(function: Function) -> Function:
     """A routine whose additions may be reordered, so that its sums vectorise. Keep all other arithmetic out of it."""
-    return cast(Function, register_jitable(fastmath=_FAST_MATH | {"reassoc"}, **_OPTIONS)(function))
+    return cast(Function, register_jitable(fastmath=_FAST_MATH | {"reassoc"}, **_CALLED)(function))

@@ -25,6 +25,12 @@ class Options(NamedTuple):
     shape: tuple[int, ...]
 
 
+def describe(options: Options, index: int) -> str:
+    """One option, as a message names it."""
+    sign, strike, *_, expiry = options.table[:, index]
+    return f"the {'call' if sign > 0 else 'put'} at strike {strike:.10g} and expiry {expiry:.6g}"
+
+
 def sign_of(call_put: object, position: Sequence[int] = ()) -> float:
     sign = _SIGNS.get(call_put.strip().upper()) if isinstance(call_put, str) else None
     if sign is None:

@@ -1,0 +1,127 @@
+"""Values the strikes of each expiry in a few groups, each on the contour that suits it."""
+
+import math
+
+import numpy as np
+
+from heston_xl.arrays import Floats
+from heston_xl.kernels.compile import kernel, routine
+from heston_xl.kernels.fourier import saddle
+from heston_xl.kernels.fourier.contour import WIDEST_ANGLE, far_slopes, fit_contour, safe_angle
+from heston_xl.kernels.fourier.lanes import LANES
+from heston_xl.kernels.fourier.quadrature import BLOCK, ERROR, NODE_ROWS, TARGET, VALUE, integrate
+from heston_xl.kernels.fourier.saddle import bound, level, lowest, rightmost_within, start_table, window_edge
+from heston_xl.kernels.fourier.segments import COEFFICIENTS, fill_segments
+
+# The log of the cancellation that a strike accepts to share a contour, and how much more a window's edges may add.
+_GROUP_LOSS = 4.0
+_EDGE_LOSS = 2.5
+_LARGEST_GROUP = 32 * LANES
+# An error this small, as a share of the forward, is not worth another contour.
+_IMMATERIAL = 1e-31
+# Past this, a product that underflowed could have been a variance that matters.
+_LARGEST_V0 = 1e150
+
+# The model up to one expiry (segments, v0), and the space to work in (table, rows, sums).
+Work = tuple[Floats, float, Floats, Floats, Floats]
+
+
+@kernel
+def value_options(expiries: Floats, k: Floats, intervals: Floats, v0: float, results: Floats) -> None:
+    """Fill `results` (see quadrature.py) for options in order of expiry, then of log-moneyness k.
+
+    An option that cannot be valued has an infinite error.
+    """
+    segments = np.empty((intervals.shape[1], COEFFICIENTS))
+    table = np.empty((2, saddle.TABLE_CAPACITY))
+    rows = np.empty(NODE_ROWS * LANES)
+    sums = np.empty((min(len(k), _LARGEST_GROUP) // LANES + 1) * BLOCK)
+    for n in range(len(k)):
+        for row in range(len(results)):
+            results[row, n] = math.inf if row == ERROR else 0.0
+    first = 0
+    while first < len(k) and v0 <= _LARGEST_V0:
+        end = first + 1
+        while end < len(k) and expiries[end] == expiries[first]:
+            end += 1
+        count = fill_segments(intervals, expiries[first], segments)
+        _value_expiry(k, first, end, (segments[:count], v0, table, rows, sums), results)
+        first = end
+
+
+@routine
+def _value_expiry(k: Floats, first: int, end: int, work: Work, results: Floats) -> None:
+    segments, v0, table, rows, _ = work
+    entries = start_table(table, rows, segments, v0)
+    # Those before `doubted` have had a shared contour. Any that it left short of the target gets its own.
+    doubted = first
+    while first < end:
+        alone = first < doubted
+        if alone and not _falls_short(results, first):
+            first += 1
+            continue
+        if entries > saddle.TABLE_CAPACITY - 4 * saddle.SEARCH_ROOM:
+            entries = start_table(table, rows, segments, v0)
+        last = first if alone else min(end, first + _LARGEST_GROUP) - 1
+        last, entries = _value_group(k, first, last, alone, entries, work, results)
+        if alone:
+            first += 1
+        else:
+            doubted = last + 1
+
+
+@routine
+def _falls_short(results: Floats, n: int) -> bool:
+    return not results[ERROR, n] <= max(TARGET * results[VALUE, n], _IMMATERIAL)
+
+
+@routine
+def _value_group(
+    k: Floats, first: int, last: int, alone: bool, entries: int, work: Work, results: Floats
+) -> tuple[int, int]:
+    """Value the strike `first` and as many up to `last` as can share its contour. Returns the last, and `entries`."""
+    segments, v0, table, rows, sums = work
+    best, entries = lowest(table, entries, k[first], rows, segments, v0)
+    floor_first = floor_last = level(table, best, k[first])
+    if not abs(floor_first) < math.inf:
+        return first, entries
+    if bound(table, best, k[first]) < saddle.NEGLIGIBLE:
+        results[ERROR, first] = math.exp(saddle.NEGLIGIBLE)
+        return first, entries
+
+    loss = 0.0 if first == last else _GROUP_LOSS
+    anchor = rightmost_within(table, entries, best, k[first], loss)
+    point, height = table[saddle.POINT, anchor], table[saddle.HEIGHT, anchor]
+    # The loss is convex in k, so the strikes that the anchor serves are a run, whose end bisection finds.
+    served, beyond, trial = first, last + 1, last
+    while beyond - served > 1:
+        best, entries = lowest(table, entries, k[trial], rows, segments, v0)
+        if height - point * k[trial] <= level(table, best, k[trial]) + loss:
+            served, floor_last = trial, level(table, best, k[trial])
+        else:
+            beyond = trial
+        trial = (served + beyond) // 2
+    last = served
+    while table[saddle.POINT, anchor] < point:
+        anchor += 1
+
+    allowed = _EDGE_LOSS + (0.0 if alone else _GROUP_LOSS)
+    low, high = -math.inf, math.inf
+    for strike, floor in ((k[first], floor_first), (k[last], floor_last)):
+        low = max(low, window_edge(table, anchor, -1, strike, floor + allowed))
+        high = min(high, window_edge(table, anchor, 1, strike, floor + allowed))
+    if not low < high:
+        return last, entries
+
+    # Far out, strikes below the pivot decay to the left and those above it to the right.
+    pivot, decay = far_slopes(rows, low, high, segments, v0)
+    right = safe_angle(pivot - k[first], decay)
+    while right + safe_angle(k[last] - pivot, decay) < WIDEST_ANGLE:
+        last -= 1
+    left = safe_angle(k[last] - pivot, decay)
+    for lean_left, lean_right in ((left, right), (WIDEST_ANGLE, 0.0), (0.0, WIDEST_ANGLE)):
+        contour = fit_contour(low, high, lean_left, lean_right)
+        integrate(k[first : last + 1], contour, segments, v0, rows, sums, results, first)
+        if not (alone and _falls_short(results, first)):
+            break
+    return last, entries

@@ -1,0 +1,77 @@
+"""The sinh contour z(y) = centre + scale * i sinh(y - i tilt), after Boyarchenko and Levendorskii (arXiv 1808.05295).
+
+The trapezoid rule in y converges as fast as the integrand is analytic and bounded in a strip about the real y axis.
+That strip is a fan of hyperbolas: they cross the real axis within a window, and leave it within a cone of angles.
+"""
+
+import math
+
+from heston_xl.arrays import Floats
+from heston_xl.kernels.compile import inline, routine
+from heston_xl.kernels.elementary import exp
+from heston_xl.kernels.fourier.cumulant import CUMULANT_ROWS, K, Z, cumulant
+from heston_xl.kernels.fourier.lanes import VECTOR, get, put, reciprocal
+
+# centre, scale, tilt, and the step in y.
+Contour = tuple[float, float, float, float]
+
+# The complex row of dz / (i pi z (z - 1) dy).
+WEIGHT = CUMULANT_ROWS
+CONTOUR_ROWS = WEIGHT + 2
+
+# A Gaussian decays only within this angle of the vertical, and every Heston integrand starts out as one.
+WIDEST_ANGLE = math.pi / 4
+_SHARE_OF_CONE = 0.85
+# The rule with twice the step, whose error is what we estimate, is then off by about exp(-_DIGITS) of the terms.
+_DIGITS = 28.0
+_PROBES = tuple(2.0 ** (n * (0.5 + n / 6)) for n in range(2 * VECTOR))
+_FADED = 25.0
+
+
+@routine
+def far_slopes(rows: Floats, low: float, high: float, segments: Floats, v0: float) -> tuple[float, float]:
+    """(pivot, decay): up the vertical line, K changes by i pivot - decay per unit where the integrand fades away.
+
+    Measured, not taken from the limit, which a segment with a small vol of vol may never come near.
+    """
+    middle = 0.5 * (low + high)
+    put(rows, Z, 0, complex(middle, 0.0))
+    for i in range(1, len(_PROBES)):
+        put(rows, Z, i, complex(middle, 0.5 * (high - low) * _PROBES[i]))
+    cumulant(rows, len(_PROBES), segments, v0)
+    far = 1
+    while far < len(_PROBES) - 1 and get(rows, K, far).real > get(rows, K, 0).real - _FADED:
+        far += 1
+    change = get(rows, K, far) - get(rows, K, far - 1)
+    distance = get(rows, Z, far).imag - get(rows, Z, far - 1).imag
+    return change.imag / distance, max(-change.real / distance, 0.0)
+
+
+@inline
+def safe_angle(growth: float, decay: float) -> float:
+    """How far the contour may lean to a side on which the integrand grows at the rate `growth`."""
+    return WIDEST_ANGLE if not growth > decay else math.atan2(decay, growth)
+
+
+@routine
+def fit_contour(low: float, high: float, left: float, right: float) -> Contour:
+    """The contour for the window from `low` to `high`, and the cone that leans by `left` and `right` at most."""
+    tilt, half_angle = 0.5 * (right - left), 0.5 * (right + left) * _SHARE_OF_CONE
+    scale = (high - low) / (math.sin(tilt + half_angle) - math.sin(tilt - half_angle))
+    return low - scale * math.sin(tilt - half_angle), scale, tilt, math.pi * half_angle / _DIGITS
+
+
+@routine
+def place_nodes(rows: Floats, count: int, contour: Contour, first: float, spacing: float) -> None:
+    """Fill the rows Z and WEIGHT for y = first, first + spacing, ..."""
+    centre, scale, tilt, _ = contour
+    across, up = scale * math.sin(tilt), scale * math.cos(tilt)
+    for i in range(count):
+        y = first + spacing * i
+        growing = 0.5 * exp(y)
+        cosh, sinh = growing + 0.25 / growing, growing - 0.25 / growing
+        z = complex(centre + across * cosh, up * sinh)
+        # The lower half of the contour mirrors the upper, and shares only the node at y = 0 with it.
+        share = (0.5 if y == 0.0 else 1.0) / math.pi
+        put(rows, Z, i, z)
+        put(rows, WEIGHT, i, complex(share * up * cosh, -share * across * sinh) * reciprocal(z * (z - 1.0)))

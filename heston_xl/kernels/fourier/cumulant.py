@@ -1,0 +1,144 @@
+"""K(z) = log E[(F_T / F_0)**z] = C + D v0, at up to LANES points at once.
+
+Over one segment, with m, p = (b -+ d) / 2, r = m / q, E = exp(-d) and phi = (1 - E) / d:
+
+    Q = 1 + (m - q D) phi,    D <- (c phi + D (E - m phi)) / Q,    integral of D = r + (D - r) phi log(Q) / (Q - 1).
+
+Each stage is its own short loop, as the processor overlaps the iterations of a short loop and not of a long one.
+"""
+
+import math
+
+from heston_xl.arrays import Floats
+from heston_xl.kernels.compile import inline, routine
+from heston_xl.kernels.elementary import atan2, log
+from heston_xl.kernels.fourier.lanes import LANES, complex_exp, complex_sqrt, get, norm, put, reciprocal, series, times
+from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LINEAR, QUADRATIC, REVERSION, SKEW, SQUARE
+
+# Complex rows. Z is the input; K and D are the results; the others describe the segment that was stepped last.
+Z, K, D, ROOT, DECAY, PHI, PHI_GAP, M, R, Q, ALPHA, LOG_Q, AREA = range(0, 26, 2)
+# Above 1 where z is real and its moment is infinite.
+EXPLOSION = 26
+CUMULANT_ROWS = 27
+
+_PHI_GAP_SERIES = tuple((-1) ** n / math.factorial(n + 2) for n in range(11))
+_LOG_GAP_SERIES = tuple((-1) ** n / (n + 2) for n in range(11))
+
+
+@routine
+def cumulant(rows: Floats, count: int, segments: Floats, v0: float) -> None:
+    start_at_expiry(rows, count)
+    for n in range(len(segments) - 1, -1, -1):
+        step_back(rows, count, segments[n])
+    for i in range(count):
+        put(rows, K, i, get(rows, K, i) + times(v0, get(rows, D, i)))
+
+
+@inline
+def start_at_expiry(rows: Floats, count: int) -> None:
+    for i in range(count):
+        put(rows, K, i, 0j)
+        put(rows, D, i, 0j)
+        rows[EXPLOSION * LANES + i] = 0.0
+
+
+@inline
+def b_and_c(z: complex, reversion: float, skew: float, forcing: float) -> tuple[complex, complex]:
+    return complex(reversion - skew * z.real, -skew * z.imag), times(forcing, z * complex(z.real - 1.0, z.imag))
+
+
+@routine
+def step_back(rows: Floats, count: int, segment: Floats) -> None:
+    """Take D and C (in the row K) from the end of a segment to its start."""
+    reversion, skew, q, forcing = segment[REVERSION], segment[SKEW], segment[QUADRATIC], segment[FORCING]
+    linear, square, drift, over_q = segment[LINEAR], segment[SQUARE], segment[DRIFT], 1.0 / q
+
+    for i in range(count):
+        z = get(rows, Z, i)
+        varying = z * complex(linear + square * z.real, square * z.imag)
+        put(rows, ROOT, i, complex_sqrt(complex(reversion * reversion + varying.real, varying.imag)))
+
+    for i in range(count):
+        put(rows, DECAY, i, complex_exp(-get(rows, ROOT, i)))
+
+    for i in range(count):
+        d = get(rows, ROOT, i)
+        small = norm(d) < 1 / 16
+        gap = d * series(d, _PHI_GAP_SERIES)
+        phi = (1.0 - get(rows, DECAY, i)) * reciprocal(d)
+        put(rows, PHI, i, 1.0 - gap if small else phi)
+        put(rows, PHI_GAP, i, gap if small else 1.0 - phi)
+
+    for i in range(count):
+        b, c = b_and_c(get(rows, Z, i), reversion, skew, forcing)
+        d, phi, q_d = get(rows, ROOT, i), get(rows, PHI, i), times(q, get(rows, D, i))
+        # One of m and p may have cancelled. Their product is q c, so take it from the other.
+        p_is_larger = b.real * d.real + b.imag * d.imag >= 0.0
+        larger = times(0.5, b + d if p_is_larger else b - d)
+        ratio = c * reciprocal(larger)
+        smaller = times(q, ratio)
+        m = smaller if p_is_larger else larger
+        decay = get(rows, DECAY, i)
+        put(rows, M, i, m)
+        put(rows, R, i, ratio if p_is_larger else times(over_q, larger))
+        put(rows, ALPHA, i, m - q_d)
+        put(rows, Q, i, (1.0 + 0j if p_is_larger else decay) + (smaller - q_d) * phi)
+
+    doubtful = 0
+    for i in range(count):
+        d, q_end = get(rows, ROOT, i), get(rows, Q, i)
+        angle = atan2(q_end.imag, q_end.real)
+        put(rows, LOG_Q, i, complex(0.5 * log(norm(q_end)), angle))
+        # For real z, Q exp(d / 2) is real, and the moment explodes when it passes through zero.
+        rows[EXPLOSION * LANES + i] += abs(angle + 0.5 * d.imag) + (2.0 if abs(d.imag) >= 2 * math.pi else 0.0)
+        doubtful |= _may_wind(d, get(rows, ALPHA, i), angle)
+    if doubtful:
+        _count_turns(rows, count)
+
+    for i in range(count):
+        phi = get(rows, PHI, i)
+        w = get(rows, ALPHA, i) * phi
+        near_one = w * series(w, _LOG_GAP_SERIES)
+        elsewhere = get(rows, LOG_Q, i) * reciprocal(w)
+        small = norm(w) < 1 / 1024
+        kept = phi * (1.0 - near_one if small else elsewhere)
+        lost = get(rows, PHI_GAP, i) + phi * near_one
+        area = get(rows, D, i) * kept + get(rows, R, i) * (lost if small else 1.0 - kept)
+        put(rows, AREA, i, area)
+        put(rows, K, i, get(rows, K, i) + times(drift, area))
+
+    for i in range(count):
+        c, phi = b_and_c(get(rows, Z, i), reversion, skew, forcing)[1], get(rows, PHI, i)
+        numerator = c * phi + get(rows, D, i) * (get(rows, DECAY, i) - get(rows, M, i) * phi)
+        put(rows, D, i, numerator * reciprocal(get(rows, Q, i)))
+
+
+@inline
+def _may_wind(d: complex, alpha: complex, angle: float) -> bool:
+    """Q(t) is a multiple of 1 - g exp(-d t), with g = alpha / (alpha + d). It can circle zero only if |g| > 1."""
+    return (norm(alpha) > norm(alpha + d)) & (abs(angle) + abs(d.imag) > math.pi)
+
+
+@routine
+def _count_turns(rows: Floats, count: int) -> None:
+    """Move log Q from the principal branch to the one that is continuous in time."""
+    for i in range(count):
+        d, alpha, log_q = get(rows, ROOT, i), get(rows, ALPHA, i), get(rows, LOG_Q, i)
+        if not _may_wind(d, alpha, log_q.imag):
+            continue
+        over_g = (alpha + d) * reciprocal(alpha)
+        log_g = complex(-0.5 * math.log(norm(over_g) + 1e-300), -math.atan2(over_g.imag, over_g.real))
+        # Until this time the spiral g exp(-d t) is outside the unit circle; on either side, principal angles do.
+        crossing = min(log_g.real / d.real, 1.0) if d.real > 0.0 else 1.0
+        at_crossing = log_g - times(crossing, d)
+        angle = _angle_of_one_minus_exp(-at_crossing) - _angle_of_one_minus_exp(-log_g) - crossing * d.imag
+        if crossing < 1.0:
+            angle += _angle_of_one_minus_exp(log_g - d) - _angle_of_one_minus_exp(at_crossing)
+        turns = math.floor((angle - log_q.imag) / (2 * math.pi) + 0.5)
+        put(rows, LOG_Q, i, complex(log_q.real, log_q.imag + 2 * math.pi * turns))
+
+
+@routine
+def _angle_of_one_minus_exp(exponent: complex) -> float:
+    value = 1.0 - complex_exp(exponent)
+    return math.atan2(value.imag, value.real)

@@ -1,0 +1,206 @@
+"""The trapezoid rule along one contour, for a group of strikes that share its nodes.
+
+The integral of exp(K(z) - z k) / (2 pi i z (z - 1)) is, but for residues, the out-of-the-money value as a share of
+its upper bound, the lesser of the discounted forward and strike. A derivative only multiplies the integrand.
+"""
+
+import math
+
+from heston_xl.arrays import Floats
+from heston_xl.kernels.compile import inline, routine
+from heston_xl.kernels.elementary import exp, log, sincos
+from heston_xl.kernels.fourier.contour import CONTOUR_ROWS, WEIGHT, Contour, place_nodes
+from heston_xl.kernels.fourier.cumulant import D, K, Z, b_and_c, cumulant
+from heston_xl.kernels.fourier.lanes import LANES, get, norm, put, real_product, size, times, whole_vectors
+from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, QUADRATIC, REVERSION, SKEW
+
+# The rows of the results. First the value, its error, and the contour that gave it, with its number of nodes.
+VALUE, ERROR, CENTRE, SCALE, TILT, STEP, NODES = range(7)
+PRICE_ROWS = 7
+# Then its derivatives: S d/dS, S**2 d2/dS2, d/dv0, S d2/dS dv0, d2/dv0**2, and d/dT through the first segment.
+BY_SPOT, BY_SPOT_TWICE, BY_V0, BY_SPOT_AND_V0, BY_V0_TWICE, BY_TIME, GAMMA_ERROR = range(7, 14)
+GREEK_ROWS = 14
+
+# The rows of the running sums, which come in blocks of LANES strikes. Those of the derivatives are as in the results.
+_SUM, _ALTERNATING, _MONEYNESS, _ROUNDING, _LAST_SIZE, _TERM = range(6)
+_GAMMA_ALTERNATING = GAMMA_ERROR
+BLOCK = GREEK_ROWS * LANES
+
+_LOG_SIZE = CONTOUR_ROWS
+NODE_ROWS = CONTOUR_ROWS + 1
+
+TARGET = 1e-9
+_GAMMA_TARGET = 1e-7
+_HALVINGS = 4
+_FADED, _DIVERGED = -34.0, 20.0
+_LONGEST_Y = 45.0
+_EPSILON = 2.0**-52
+
+
+@routine
+def integrate(
+    k: Floats, contour: Contour, segments: Floats, v0: float, rows: Floats, sums: Floats, results: Floats, first: int
+) -> None:
+    """Value the ascending strikes `k`, and keep in `results`, from column `first`, each value that is an improvement."""
+    greeks = len(results) == GREEK_ROWS
+    for at in range((len(k) + LANES - 1) // LANES * BLOCK):
+        sums[at] = 0.0
+    for n in range((len(k) + LANES - 1) // LANES * LANES):
+        sums[_at(n, _MONEYNESS)] = k[min(n, len(k) - 1)]
+
+    step = contour[3]
+    nodes = _sweep(k, contour, 0.0, step, 0, segments, v0, rows, sums, greeks)
+    if nodes == 0:
+        return
+    apex = contour[0] + contour[1] * math.sin(contour[2])
+    for _ in range(_HALVINGS):
+        if _converged(k, apex, step, sums, greeks):
+            break
+        for n in range(len(k)):
+            sums[_at(n, _ALTERNATING)] = sums[_at(n, _SUM)]
+            sums[_at(n, _GAMMA_ALTERNATING)] = sums[_at(n, BY_SPOT_TWICE)]
+        _sweep(k, contour, 0.5 * step, step, nodes, segments, v0, rows, sums, greeks)
+        step, nodes = 0.5 * step, 2 * nodes
+
+    for n in range(len(k)):
+        residue, slope = _residues(k[n], apex)
+        value = step * sums[_at(n, _SUM)] + residue
+        noise = _noise(sums, n, step, residue)
+        error = step * abs(sums[_at(n, _ALTERNATING)]) + noise + sums[_at(n, _LAST_SIZE)]
+        column = first + n
+        if not (error < results[ERROR, column] and abs(value) < math.inf):
+            continue
+        results[VALUE, column] = min(value, 1.0) if value > noise else 0.0
+        results[ERROR, column] = max(error, -value, value - 1.0) + (max(value, 0.0) if value <= noise else 0.0)
+        results[CENTRE, column], results[SCALE, column], results[TILT, column] = contour[0], contour[1], contour[2]
+        results[STEP, column], results[NODES, column] = step, nodes
+        if greeks:
+            for row in range(BY_SPOT, GREEK_ROWS):
+                results[row, column] = step * sums[_at(n, row)]
+            results[BY_SPOT, column] += slope
+            unsummed = sums[_at(n, _LAST_SIZE)] * (contour[1] * math.cosh(step * nodes)) ** 2
+            results[GAMMA_ERROR, column] = abs(results[GAMMA_ERROR, column]) + unsummed
+
+
+@inline
+def _at(strike: int, row: int) -> int:
+    return strike // LANES * BLOCK + row * LANES + strike % LANES
+
+
+@routine
+def _residues(k: float, apex: float) -> tuple[float, float]:
+    """What the poles between the contour and the out-of-the-money side add to the value, and to S d/dS of it."""
+    if k >= 0.0:
+        return (0.0, 0.0) if apex > 1.0 else (1.0 if apex > 0.0 else -math.expm1(k), 1.0)
+    if apex > 1.0:
+        return -math.expm1(-k), -math.exp(-k)
+    return 1.0 if apex > 0.0 else 0.0, 0.0
+
+
+@inline
+def _noise(sums: Floats, n: int, step: float, residue: float) -> float:
+    noise: float = 2.0 * _EPSILON * (step * sums[_at(n, _ROUNDING)] + abs(residue))
+    return noise
+
+
+@routine
+def _converged(k: Floats, apex: float, step: float, sums: Floats, greeks: bool) -> bool:
+    """The alternating sum is the difference from the rule with twice the step, and so far exceeds our own error."""
+    for n in range(len(k)):
+        residue = _residues(k[n], apex)[0]
+        noise = _noise(sums, n, step, residue)
+        if step * abs(sums[_at(n, _ALTERNATING)]) > 0.9 * TARGET * abs(step * sums[_at(n, _SUM)] + residue) + noise:
+            return False
+        gamma_noise = noise / step * (1.0 + apex * apex)
+        if greeks and abs(sums[_at(n, _GAMMA_ALTERNATING)]) > _GAMMA_TARGET * sums[_at(n, BY_SPOT_TWICE)] + gamma_noise:
+            return False
+    return True
+
+
+@routine
+def _sweep(
+    k: Floats,
+    contour: Contour,
+    start: float,
+    spacing: float,
+    wanted: int,
+    segments: Floats,
+    v0: float,
+    rows: Floats,
+    sums: Floats,
+    greeks: bool,
+) -> int:
+    """Add `wanted` nodes to the sums or, for zero, as many as it takes to fade. Returns how many, or 0 on failure."""
+    limit = wanted if wanted else int(_LONGEST_Y / spacing)
+    k_low, k_high = k[0], k[len(k) - 1]
+    apex = peak = 0.0
+    done = 0
+    while done < limit:
+        count = min(limit - done, LANES if done == 0 or wanted else LANES // 2)
+        lanes = whole_vectors(count)
+        place_nodes(rows, lanes, contour, start + spacing * done, spacing)
+        cumulant(rows, lanes, segments, v0)
+        if not wanted:
+            _measure_nodes(rows, lanes, greeks)
+            if done == 0:
+                apex, peak = rows[Z * LANES], rows[_LOG_SIZE * LANES]
+            for i in range(count):
+                moved = rows[Z * LANES + i] - apex
+                fade = rows[_LOG_SIZE * LANES + i] - peak - moved * (k_low if moved > 0.0 else k_high)
+                if not fade < _DIVERGED:
+                    return 0
+                if fade < _FADED:
+                    count, limit = i + 1, done + i + 1
+                    break
+        for block in range((len(k) + LANES - 1) // LANES):
+            strikes = whole_vectors(len(k) - block * LANES)
+            _add_nodes(sums[block * BLOCK :], strikes, rows, count, wanted == 0, segments[0], v0, greeks)
+        done += count
+    return done
+
+
+@inline
+def _measure_nodes(rows: Floats, count: int, greeks: bool) -> None:
+    for i in range(count):
+        z = get(rows, Z, i)
+        squared = norm(get(rows, WEIGHT, i)) * (norm(z * (z - 1.0)) if greeks else 1.0)
+        rows[_LOG_SIZE * LANES + i] = rows[K * LANES + i] + 0.5 * log(squared)
+
+
+@routine
+def _add_nodes(
+    block: Floats, strikes: int, rows: Floats, count: int, alternate: bool, today: Floats, v0: float, greeks: bool
+) -> None:
+    for node in range(count):
+        z, exponent, weight = get(rows, Z, node), get(rows, K, node), get(rows, WEIGHT, node)
+        sign = 1.0 if alternate and node % 2 == 0 else -1.0
+        weight_size, exponent_size, z_size = size(weight), 4.0 + 2.0 * size(exponent), size(z)
+        for i in range(strikes):
+            k = block[_MONEYNESS * LANES + i]
+            modulus = exp(exponent.real - (z.real - 1.0 if k >= 0.0 else z.real) * k)
+            sine, cosine = sincos(exponent.imag - z.imag * k)
+            term = times(modulus, weight * complex(cosine, sine))
+            put(block, _TERM, i, term)
+            block[_SUM * LANES + i] += term.real
+            block[_ALTERNATING * LANES + i] += sign * term.real
+            block[_LAST_SIZE * LANES + i] = modulus * weight_size
+            block[_ROUNDING * LANES + i] += modulus * weight_size * (exponent_size + z_size * abs(k))
+        if greeks:
+            _add_derivatives(block, strikes, z, get(rows, D, node), sign, today, v0)
+
+
+@routine
+def _add_derivatives(block: Floats, strikes: int, z: complex, d: complex, sign: float, today: Floats, v0: float) -> None:
+    b, c = b_and_c(z, today[REVERSION], today[SKEW], today[FORCING])
+    riccati = c - d * (b - times(today[QUADRATIC], d))
+    by_time = times(1.0 / today[LENGTH], times(today[DRIFT], d) + times(v0, riccati))
+    convexity, z_d, d_d = z * (z - 1.0), z * d, d * d
+    for i in range(strikes):
+        term = get(block, _TERM, i)
+        block[BY_SPOT * LANES + i] += real_product(term, z)
+        block[BY_SPOT_TWICE * LANES + i] += real_product(term, convexity)
+        block[_GAMMA_ALTERNATING * LANES + i] += sign * real_product(term, convexity)
+        block[BY_V0 * LANES + i] += real_product(term, d)
+        block[BY_SPOT_AND_V0 * LANES + i] += real_product(term, z_d)
+        block[BY_V0_TWICE * LANES + i] += real_product(term, d_d)
+        block[BY_TIME * LANES + i] += real_product(term, by_time)

@@ -1,0 +1,82 @@
+"""From an option's market terms to what the integral needs, and from the integral back to a price."""
+
+import math
+
+from heston_xl.arrays import Floats, Ints
+from heston_xl.kernels.compile import kernel, routine
+from heston_xl.kernels.fourier import quadrature
+
+# The rows of the terms. FORWARD and STRIKE are present values, and MONEYNESS is log(strike / forward).
+EXPIRY, MONEYNESS, SIGN, FORWARD, STRIKE, MONEYNESS_ERROR = range(6)
+TERM_ROWS = 6
+PRICE, ERROR, IFAIL = range(3)
+
+_EPSILON = 2.0**-52
+_SMALLEST = 2.0**-1022
+
+
+@kernel
+def present_terms(options: Floats, terms: Floats) -> bool:
+    """`options` is a table in spot terms (six rows) or forward terms. True if they are in the order for valuing."""
+    ordered = True
+    for n in range(options.shape[1]):
+        strike, underlying, expiry = options[1, n], options[2, n], options[len(options) - 1, n]
+        k = _log_ratio(strike, underlying)
+        if len(options) == 6:
+            rate, dividend = options[3, n], options[4, n]
+            growth = (rate - dividend) * expiry
+            forward, strike = _discounted(underlying, dividend * expiry), _discounted(strike, rate * expiry)
+        else:
+            growth, forward, strike = 0.0, options[3, n] * underlying, options[3, n] * strike
+        terms[MONEYNESS_ERROR, n] = _EPSILON * (abs(k) + abs(growth))
+        # The bound keeps NaN and infinity out of the searches. No price that a number can hold is near it.
+        k = k - growth if abs(k - growth) < 1e4 else math.copysign(1e4, k - growth)
+        terms[EXPIRY, n], terms[MONEYNESS, n], terms[SIGN, n] = expiry, k, options[0, n]
+        terms[FORWARD, n], terms[STRIKE, n] = forward, strike
+        if n and (expiry < terms[EXPIRY, n - 1] or (expiry == terms[EXPIRY, n - 1] and k < terms[MONEYNESS, n - 1])):
+            ordered = False
+    return ordered
+
+
+@routine
+def _log_ratio(a: float, b: float) -> float:
+    ratio = a / b
+    if 0.5 < ratio < 2.0:
+        return math.log1p((a - b) / b)
+    return math.log(ratio) if _SMALLEST < ratio < math.inf else math.log(a) - math.log(b)
+
+
+@routine
+def _discounted(amount: float, exponent: float) -> float:
+    return amount * math.exp(-exponent) if abs(exponent) < 700.0 else math.exp(math.log(amount) - exponent)
+
+
+@routine
+def intrinsic_value(terms: Floats, n: int) -> float:
+    k, sign = terms[MONEYNESS, n], terms[SIGN, n]
+    if sign * k >= 0.0:
+        return 0.0
+    value: float = -terms[FORWARD, n] * math.expm1(k) if abs(k) < 0.01 else terms[FORWARD, n] - terms[STRIKE, n]
+    return abs(value)
+
+
+@kernel
+def assemble_prices(terms: Floats, results: Floats, places: Ints, prices: Floats) -> int:
+    """Fill the rows PRICE, ERROR and IFAIL, in the columns `places` if any are given. Returns the number of faults."""
+    faults = 0
+    for n in range(terms.shape[1]):
+        forward, ceiling = terms[FORWARD, n], min(terms[FORWARD, n], terms[STRIKE, n])
+        intrinsic = intrinsic_value(terms, n)
+        price = ceiling * results[quadrature.VALUE, n] + intrinsic
+        error = ceiling * results[quadrature.ERROR, n] + 4.0 * _EPSILON * price
+        if intrinsic > 0.0:
+            error += ceiling * min(terms[MONEYNESS_ERROR, n] + min(100.0 * abs(terms[MONEYNESS, n]), 2.0) * _EPSILON, 1.0)
+        ifail = 0
+        if not (price < math.inf and forward < math.inf and error <= max(1e-4 * price, 1e-8 * forward)):
+            ifail = 15
+        elif error > max(1e-8 * price, 1e-12 * forward):
+            ifail = 14
+        column = places[n] if len(places) else n
+        prices[PRICE, column], prices[ERROR, column], prices[IFAIL, column] = price, error, ifail
+        faults += ifail != 0
+    return faults
