@@ -12,7 +12,17 @@ import math
 from heston_xl.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import atan2, log
-from heston_xl.kernels.fourier.lanes import LANES, complex_exp, complex_sqrt, get, norm, put, reciprocal, series, times
+from heston_xl.kernels.fourier.lanes import (
+    at,
+    complex_exp,
+    complex_sqrt,
+    get,
+    norm,
+    put,
+    reciprocal,
+    series,
+    times,
+)
 from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LINEAR, QUADRATIC, REVERSION, SKEW, SQUARE
 
 # Complex rows. Z is the input; K and D are the results; the others describe the segment that was stepped last.
@@ -39,7 +49,7 @@ def start_at_expiry(rows: Floats, count: int) -> None:
     for i in range(count):
         put(rows, K, i, 0j)
         put(rows, D, i, 0j)
-        rows[EXPLOSION * LANES + i] = 0.0
+        rows[at(EXPLOSION, i)] = 0.0
 
 
 @inline
@@ -90,7 +100,7 @@ def step_back(rows: Floats, count: int, segment: Floats) -> None:
         angle = atan2(q_end.imag, q_end.real)
         put(rows, LOG_Q, i, complex(0.5 * log(norm(q_end)), angle))
         # For real z, Q exp(d / 2) is real, and the moment explodes when it passes through zero.
-        rows[EXPLOSION * LANES + i] += abs(angle + 0.5 * d.imag) + (2.0 if abs(d.imag) >= 2 * math.pi else 0.0)
+        rows[at(EXPLOSION, i)] += abs(angle + 0.5 * d.imag) + (2.0 if abs(d.imag) >= 2 * math.pi else 0.0)
         doubtful |= _may_wind(d, get(rows, ALPHA, i), angle)
     if doubtful:
         _count_turns(rows, count)

@@ -6,6 +6,7 @@ Rows lie a fixed distance apart, so the compiler can prove that they do not over
 import math
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -24,14 +25,20 @@ def whole_vectors(count: int) -> int:
 
 
 @inline
+def at(row: int, lane: int) -> np.uint64:
+    """Unsigned, as the test for a negative index would stop the vectoriser."""
+    return np.uint64(row * LANES + lane)
+
+
+@inline
 def get(rows: Floats, row: int, lane: int) -> complex:
-    return complex(rows[row * LANES + lane], rows[(row + 1) * LANES + lane])
+    return complex(rows[at(row, lane)], rows[at(row + 1, lane)])
 
 
 @inline
 def put(rows: Floats, row: int, lane: int, value: complex) -> None:
-    rows[row * LANES + lane] = value.real
-    rows[(row + 1) * LANES + lane] = value.imag
+    rows[at(row, lane)] = value.real
+    rows[at(row + 1, lane)] = value.imag
 
 
 @inline

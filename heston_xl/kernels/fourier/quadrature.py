@@ -11,7 +11,7 @@ from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import exp, log, sincos
 from heston_xl.kernels.fourier.contour import CONTOUR_ROWS, WEIGHT, Contour, place_nodes
 from heston_xl.kernels.fourier.cumulant import D, K, Z, b_and_c, cumulant
-from heston_xl.kernels.fourier.lanes import LANES, get, norm, put, real_product, size, times, whole_vectors
+from heston_xl.kernels.fourier.lanes import LANES, at, get, norm, put, real_product, size, times, whole_vectors
 from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, QUADRATIC, REVERSION, SKEW
 
 # The rows of the results. First the value, its error, and the contour that gave it, with its number of nodes.
@@ -41,12 +41,12 @@ _EPSILON = 2.0**-52
 def integrate(
     k: Floats, contour: Contour, segments: Floats, v0: float, rows: Floats, sums: Floats, results: Floats, first: int
 ) -> None:
-    """Value the ascending strikes `k`, and keep in `results`, from column `first`, each value that is an improvement."""
+    """Value the ascending strikes `k`, and keep each improvement in `results`, from the column `first` on."""
     greeks = len(results) == GREEK_ROWS
-    for at in range((len(k) + LANES - 1) // LANES * BLOCK):
-        sums[at] = 0.0
+    for n in range((len(k) + LANES - 1) // LANES * BLOCK):
+        sums[n] = 0.0
     for n in range((len(k) + LANES - 1) // LANES * LANES):
-        sums[_at(n, _MONEYNESS)] = k[min(n, len(k) - 1)]
+        sums[_place(n, _MONEYNESS)] = k[min(n, len(k) - 1)]
 
     step = contour[3]
     nodes = _sweep(k, contour, 0.0, step, 0, segments, v0, rows, sums, greeks)
@@ -57,16 +57,16 @@ def integrate(
         if _converged(k, apex, step, sums, greeks):
             break
         for n in range(len(k)):
-            sums[_at(n, _ALTERNATING)] = sums[_at(n, _SUM)]
-            sums[_at(n, _GAMMA_ALTERNATING)] = sums[_at(n, BY_SPOT_TWICE)]
+            sums[_place(n, _ALTERNATING)] = sums[_place(n, _SUM)]
+            sums[_place(n, _GAMMA_ALTERNATING)] = sums[_place(n, BY_SPOT_TWICE)]
         _sweep(k, contour, 0.5 * step, step, nodes, segments, v0, rows, sums, greeks)
         step, nodes = 0.5 * step, 2 * nodes
 
     for n in range(len(k)):
         residue, slope = _residues(k[n], apex)
-        value = step * sums[_at(n, _SUM)] + residue
+        value = step * sums[_place(n, _SUM)] + residue
         noise = _noise(sums, n, step, residue)
-        error = step * abs(sums[_at(n, _ALTERNATING)]) + noise + sums[_at(n, _LAST_SIZE)]
+        error = step * abs(sums[_place(n, _ALTERNATING)]) + noise + sums[_place(n, _LAST_SIZE)]
         column = first + n
         if not (error < results[ERROR, column] and abs(value) < math.inf):
             continue
@@ -76,14 +76,14 @@ def integrate(
         results[STEP, column], results[NODES, column] = step, nodes
         if greeks:
             for row in range(BY_SPOT, GREEK_ROWS):
-                results[row, column] = step * sums[_at(n, row)]
+                results[row, column] = step * sums[_place(n, row)]
             results[BY_SPOT, column] += slope
-            unsummed = sums[_at(n, _LAST_SIZE)] * (contour[1] * math.cosh(step * nodes)) ** 2
+            unsummed = sums[_place(n, _LAST_SIZE)] * (contour[1] * math.cosh(step * nodes)) ** 2
             results[GAMMA_ERROR, column] = abs(results[GAMMA_ERROR, column]) + unsummed
 
 
 @inline
-def _at(strike: int, row: int) -> int:
+def _place(strike: int, row: int) -> int:
     return strike // LANES * BLOCK + row * LANES + strike % LANES
 
 
@@ -99,7 +99,7 @@ def _residues(k: float, apex: float) -> tuple[float, float]:
 
 @inline
 def _noise(sums: Floats, n: int, step: float, residue: float) -> float:
-    noise: float = 2.0 * _EPSILON * (step * sums[_at(n, _ROUNDING)] + abs(residue))
+    noise: float = 2.0 * _EPSILON * (step * sums[_place(n, _ROUNDING)] + abs(residue))
     return noise
 
 
@@ -109,10 +109,16 @@ def _converged(k: Floats, apex: float, step: float, sums: Floats, greeks: bool) 
     for n in range(len(k)):
         residue = _residues(k[n], apex)[0]
         noise = _noise(sums, n, step, residue)
-        if step * abs(sums[_at(n, _ALTERNATING)]) > 0.9 * TARGET * abs(step * sums[_at(n, _SUM)] + residue) + noise:
+        if (
+            step * abs(sums[_place(n, _ALTERNATING)])
+            > 0.9 * TARGET * abs(step * sums[_place(n, _SUM)] + residue) + noise
+        ):
             return False
         gamma_noise = noise / step * (1.0 + apex * apex)
-        if greeks and abs(sums[_at(n, _GAMMA_ALTERNATING)]) > _GAMMA_TARGET * sums[_at(n, BY_SPOT_TWICE)] + gamma_noise:
+        if (
+            greeks
+            and abs(sums[_place(n, _GAMMA_ALTERNATING)]) > _GAMMA_TARGET * sums[_place(n, BY_SPOT_TWICE)] + gamma_noise
+        ):
             return False
     return True
 
@@ -143,10 +149,10 @@ def _sweep(
         if not wanted:
             _measure_nodes(rows, lanes, greeks)
             if done == 0:
-                apex, peak = rows[Z * LANES], rows[_LOG_SIZE * LANES]
+                apex, peak = rows[at(Z, 0)], rows[at(_LOG_SIZE, 0)]
             for i in range(count):
-                moved = rows[Z * LANES + i] - apex
-                fade = rows[_LOG_SIZE * LANES + i] - peak - moved * (k_low if moved > 0.0 else k_high)
+                moved = rows[at(Z, i)] - apex
+                fade = rows[at(_LOG_SIZE, i)] - peak - moved * (k_low if moved > 0.0 else k_high)
                 if not fade < _DIVERGED:
                     return 0
                 if fade < _FADED:
@@ -164,7 +170,7 @@ def _measure_nodes(rows: Floats, count: int, greeks: bool) -> None:
     for i in range(count):
         z = get(rows, Z, i)
         squared = norm(get(rows, WEIGHT, i)) * (norm(z * (z - 1.0)) if greeks else 1.0)
-        rows[_LOG_SIZE * LANES + i] = rows[K * LANES + i] + 0.5 * log(squared)
+        rows[at(_LOG_SIZE, i)] = rows[at(K, i)] + 0.5 * log(squared)
 
 
 @routine
@@ -176,31 +182,33 @@ def _add_nodes(
         sign = 1.0 if alternate and node % 2 == 0 else -1.0
         weight_size, exponent_size, z_size = size(weight), 4.0 + 2.0 * size(exponent), size(z)
         for i in range(strikes):
-            k = block[_MONEYNESS * LANES + i]
+            k = block[at(_MONEYNESS, i)]
             modulus = exp(exponent.real - (z.real - 1.0 if k >= 0.0 else z.real) * k)
             sine, cosine = sincos(exponent.imag - z.imag * k)
             term = times(modulus, weight * complex(cosine, sine))
             put(block, _TERM, i, term)
-            block[_SUM * LANES + i] += term.real
-            block[_ALTERNATING * LANES + i] += sign * term.real
-            block[_LAST_SIZE * LANES + i] = modulus * weight_size
-            block[_ROUNDING * LANES + i] += modulus * weight_size * (exponent_size + z_size * abs(k))
+            block[at(_SUM, i)] += term.real
+            block[at(_ALTERNATING, i)] += sign * term.real
+            block[at(_LAST_SIZE, i)] = modulus * weight_size
+            block[at(_ROUNDING, i)] += modulus * weight_size * (exponent_size + z_size * abs(k))
         if greeks:
             _add_derivatives(block, strikes, z, get(rows, D, node), sign, today, v0)
 
 
 @routine
-def _add_derivatives(block: Floats, strikes: int, z: complex, d: complex, sign: float, today: Floats, v0: float) -> None:
+def _add_derivatives(
+    block: Floats, strikes: int, z: complex, d: complex, sign: float, today: Floats, v0: float
+) -> None:
     b, c = b_and_c(z, today[REVERSION], today[SKEW], today[FORCING])
     riccati = c - d * (b - times(today[QUADRATIC], d))
     by_time = times(1.0 / today[LENGTH], times(today[DRIFT], d) + times(v0, riccati))
     convexity, z_d, d_d = z * (z - 1.0), z * d, d * d
     for i in range(strikes):
         term = get(block, _TERM, i)
-        block[BY_SPOT * LANES + i] += real_product(term, z)
-        block[BY_SPOT_TWICE * LANES + i] += real_product(term, convexity)
-        block[_GAMMA_ALTERNATING * LANES + i] += sign * real_product(term, convexity)
-        block[BY_V0 * LANES + i] += real_product(term, d)
-        block[BY_SPOT_AND_V0 * LANES + i] += real_product(term, z_d)
-        block[BY_V0_TWICE * LANES + i] += real_product(term, d_d)
-        block[BY_TIME * LANES + i] += real_product(term, by_time)
+        block[at(BY_SPOT, i)] += real_product(term, z)
+        block[at(BY_SPOT_TWICE, i)] += real_product(term, convexity)
+        block[at(_GAMMA_ALTERNATING, i)] += sign * real_product(term, convexity)
+        block[at(BY_V0, i)] += real_product(term, d)
+        block[at(BY_SPOT_AND_V0, i)] += real_product(term, z_d)
+        block[at(BY_V0_TWICE, i)] += real_product(term, d_d)
+        block[at(BY_TIME, i)] += real_product(term, by_time)

@@ -11,7 +11,7 @@ from heston_xl.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import log
 from heston_xl.kernels.fourier.cumulant import EXPLOSION, K, Z, cumulant
-from heston_xl.kernels.fourier.lanes import LANES, VECTOR, get, put
+from heston_xl.kernels.fourier.lanes import LANES, VECTOR, at, get, put
 from heston_xl.kernels.fourier.segments import expected_variance
 
 POINT, HEIGHT = range(2)
@@ -52,16 +52,16 @@ def _insert(table: Floats, entries: int, rows: Floats, count: int, segments: Flo
     """Evaluate the ascending points in the row Z, and merge them into the table."""
     cumulant(rows, count, segments, v0)
     for i in range(count):
-        a = rows[Z * LANES + i]
+        a = rows[at(Z, i)]
         height = get(rows, K, i).real - log(abs(a * (a - 1.0)))
-        finite = (rows[EXPLOSION * LANES + i] < 1.0) & (abs(height) < math.inf)
-        rows[K * LANES + i] = height if finite else math.inf
+        finite = (rows[at(EXPLOSION, i)] < 1.0) & (abs(height) < math.inf)
+        rows[at(K, i)] = height if finite else math.inf
     old = entries - 1
     for i in range(count - 1, -1, -1):
-        while table[POINT, old] > rows[Z * LANES + i]:
+        while table[POINT, old] > rows[at(Z, i)]:
             table[POINT, old + i + 1], table[HEIGHT, old + i + 1] = table[POINT, old], table[HEIGHT, old]
             old -= 1
-        table[POINT, old + i + 1], table[HEIGHT, old + i + 1] = rows[Z * LANES + i], rows[K * LANES + i]
+        table[POINT, old + i + 1], table[HEIGHT, old + i + 1] = rows[at(Z, i)], rows[at(K, i)]
     # Every moment beyond an infinite one is infinite, whatever the formula gave.
     entries += count
     for n in range(1, entries):

@@ -70,7 +70,8 @@ def assemble_prices(terms: Floats, results: Floats, places: Ints, prices: Floats
         price = ceiling * results[quadrature.VALUE, n] + intrinsic
         error = ceiling * results[quadrature.ERROR, n] + 4.0 * _EPSILON * price
         if intrinsic > 0.0:
-            error += ceiling * min(terms[MONEYNESS_ERROR, n] + min(100.0 * abs(terms[MONEYNESS, n]), 2.0) * _EPSILON, 1.0)
+            parity_rounding = min(100.0 * abs(terms[MONEYNESS, n]), 2.0) * _EPSILON
+            error += ceiling * min(terms[MONEYNESS_ERROR, n] + parity_rounding, 1.0)
         ifail = 0
         if not (price < math.inf and forward < math.inf and error <= max(1e-4 * price, 1e-8 * forward)):
             ifail = 15
