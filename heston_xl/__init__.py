@@ -9,11 +9,12 @@ from heston_xl.version import __version__
 
 if TYPE_CHECKING:
     from heston_xl.pricing.analytic import price, price_ts
+    from heston_xl.pricing.simulation.monte_carlo import monte_carlo
 
-__all__ = ["AccuracyWarning", "HestonError", "Model", "__version__", "price", "price_ts"]
+__all__ = ["AccuracyWarning", "HestonError", "Model", "__version__", "monte_carlo", "price", "price_ts"]
 
 # Loaded on first use, so that a price does not wait for the code of a calibration, nor `--help` for Numba.
-_HOMES = {"price": "analytic", "price_ts": "analytic"}
+_HOMES = {"price": "analytic", "price_ts": "analytic", "monte_carlo": "simulation.monte_carlo"}
 
 
 def __dir__() -> list[str]:

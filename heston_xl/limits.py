@@ -5,6 +5,14 @@ from heston_xl.errors import HestonError, Ifail
 MAX_RESULTS = 1_048_576
 MAX_INTERVALS = 10_000
 MAX_RESULTS_TIMES_INTERVALS = 100_000_000
+MAX_QUOTES = 20_000
+MAX_PATHS = 10_000_000_000
+MAX_STEPS = 10_000
+# A cell cannot be interrupted, so a sheet has this cap where Python has none.
+MAX_SHEET_PATH_STEPS = 10_000_000_000
+# What it costs to set up one simulation, however few its paths.
+SETUP_PATH_STEPS = 500_000
+MAX_WORKBOOK_BYTES = 1_000_000_000
 
 
 def require_within(what: str, count: float, limit: float) -> None:

@@ -1,0 +1,172 @@
+"""Takes one block of paths from today to the expiry."""
+
+import math
+from typing import NamedTuple
+
+from heston_xl.arrays import Floats
+from heston_xl.kernels.compile import inline, routine
+from heston_xl.kernels.elementary import exp, log
+from heston_xl.kernels.simulation.block import (
+    COMPONENTS,
+    CORRECTION,
+    DRAWS,
+    FINAL,
+    GROWTH,
+    LEFT,
+    LOG_MEAN,
+    NORMAL,
+    PATHS,
+    PERIODS,
+    SPREAD,
+    SUMS,
+    VARIANCE,
+    WEIGHT,
+    at,
+)
+from heston_xl.kernels.simulation.draws import draw_four
+from heston_xl.kernels.simulation.schemes import euler_step, euler_variance_step, qe_step
+
+
+class Process(NamedTuple):
+    """What to simulate. `steps` has a row for each step; `carry` is the rate less the dividend."""
+
+    steps: Floats
+    v0: float
+    carry: float
+    euler: bool
+    conditional: bool
+
+
+class Source(NamedTuple):
+    """Where normals come from: Philox under `key` and `stream`, for the blocks from `first_block` on, unless given.
+
+    `given` has the axes block, row and path. With no `stretches`, its rows are all the normals in order of use.
+    Otherwise the steps fall into that many stretches, and its rows are the standardised sums of the normals in each,
+    then the final normal; Philox fills in between, as a Brownian bridge.
+    """
+
+    key: int
+    stream: int
+    first_block: int
+    given: Floats
+    stretches: int
+
+
+@inline
+def normals_per_step(process: Process) -> int:
+    """Only Premia's scheme steps the spot. Otherwise its log is normal given the variance path: one draw in all."""
+    return 2 if process.euler and not process.conditional else 1
+
+
+@inline
+def part_start(part: int, parts: int, steps: int) -> int:
+    """The first step of one of `parts` nearly equal runs. Step n is in the run n * parts // steps."""
+    return (part * steps + parts - 1) // parts
+
+
+@routine
+def run_paths(rows: Floats, process: Process, source: Source, block: int, drift: Floats) -> None:
+    """Fill GROWTH, LOG_MEAN and SPREAD. Given a `drift`, shift the normals by it, and fill SUMS and WEIGHT."""
+    for i in range(PATHS):
+        rows[at(VARIANCE, i)], rows[at(LOG_MEAN, i)], rows[at(SPREAD, i)] = process.v0, 0.0, 0.0
+        rows[at(GROWTH, i)] = rows[at(CORRECTION, i)] = rows[at(WEIGHT, i)] = 1.0
+    for i in range(len(drift) * PATHS):
+        rows[at(SUMS, i)] = 0.0
+
+    steps, width = len(process.steps), normals_per_step(process)
+    drawn = 0
+    for n in range(steps):
+        period = n * PERIODS // steps
+        share = 1.0 / math.sqrt(part_start(period + 1, PERIODS, steps) - part_start(period, PERIODS, steps))
+        for which in range(width):
+            if source.stretches:
+                drawn = _bridge(rows, source, block, drawn, n, steps, which, width)
+            else:
+                _draw(rows, source, block, drawn, rows[(NORMAL + which) * PATHS :])
+                drawn += 1
+            if len(drift):
+                _shift(rows, which, which * PERIODS + period, drift, share)
+        if width == 2:
+            euler_step(rows, process.steps[n], process.carry)
+        elif process.euler:
+            euler_variance_step(rows, process.steps[n])
+        else:
+            qe_step(rows, process.steps[n])
+
+    if width == 1:
+        for i in range(PATHS):
+            rows[at(LOG_MEAN, i)] += 0.5 * log(rows[at(CORRECTION, i)])
+    if width == 1 and not process.conditional:
+        if source.stretches:
+            _copy(source.given[block, -1], rows[NORMAL * PATHS :])
+        else:
+            _draw(rows, source, block, drawn, rows[NORMAL * PATHS :])
+        if len(drift):
+            _shift(rows, 0, FINAL, drift, 1.0)
+        for i in range(PATHS):
+            spread = rows[at(SPREAD, i)]
+            rows[at(GROWTH, i)] = exp(rows[at(LOG_MEAN, i)] - 0.5 * spread + math.sqrt(spread) * rows[at(NORMAL, i)])
+    if len(drift):
+        _weigh(rows, drift)
+
+
+@routine
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(PATHS):
+        target[i] = source[i]
+
+
+@routine
+def _draw(rows: Floats, source: Source, block: int, drawn: int, target: Floats) -> None:
+    if len(source.given) and not source.stretches:
+        _copy(source.given[block, drawn], target)
+        return
+    if drawn % 4 == 0:
+        draw_four(rows, source.first_block + block, drawn // 4, source.stream, source.key)
+    _copy(rows[(DRAWS + drawn % 4) * PATHS :], target)
+
+
+@routine
+def _bridge(rows: Floats, source: Source, block: int, drawn: int, n: int, steps: int, which: int, width: int) -> int:
+    """Draw the normal of step n, given what is left of the sum over its stretch. Returns the new count of draws."""
+    normals, left = rows[(NORMAL + which) * PATHS :], rows[(LEFT + which) * PATHS :]
+    stretch = n * source.stretches // steps
+    remaining = part_start(stretch + 1, source.stretches, steps) - n
+    if n == part_start(stretch, source.stretches, steps):
+        total, root = source.given[block, stretch * width + which], math.sqrt(remaining)
+        for i in range(PATHS):
+            left[i] = root * total[i]
+    if remaining == 1:
+        _copy(left, normals)
+        return drawn
+    _draw(rows, source, block, drawn, normals)
+    share = 1.0 / remaining
+    deviation = math.sqrt(1.0 - share)
+    for i in range(PATHS):
+        normals[i] = share * left[i] + deviation * normals[i]
+    for i in range(PATHS):
+        left[i] -= normals[i]
+    return drawn + 1
+
+
+@routine
+def _shift(rows: Floats, which: int, component: int, drift: Floats, share: float) -> None:
+    normals, sums = rows[(NORMAL + which) * PATHS :], rows[(SUMS + component) * PATHS :]
+    shift = share * drift[component]
+    for i in range(PATHS):
+        z = normals[i]
+        sums[i] += share * z
+        normals[i] = z + shift
+
+
+@routine
+def _weigh(rows: Floats, drift: Floats) -> None:
+    """Girsanov's exp(-mu . Z - |mu|**2 / 2). A component that no step uses must have no drift."""
+    for i in range(PATHS):
+        rows[at(WEIGHT, i)] = 0.0
+    for component in range(COMPONENTS):
+        mu, sums = drift[component], rows[(SUMS + component) * PATHS :]
+        for i in range(PATHS):
+            rows[at(WEIGHT, i)] -= mu * (sums[i] + 0.5 * mu)
+    for i in range(PATHS):
+        rows[at(WEIGHT, i)] = exp(rows[at(WEIGHT, i)])

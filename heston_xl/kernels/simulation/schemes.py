@@ -1,0 +1,100 @@
+"""One time step of a block of paths. A step is a row (dt, s, kappa, theta, xi, rho)."""
+
+import math
+
+from heston_xl.arrays import Floats
+from heston_xl.kernels.compile import routine
+from heston_xl.kernels.elementary import log
+from heston_xl.kernels.normal import upper_tail
+from heston_xl.kernels.simulation.block import CORRECTION, GROWTH, LOG_MEAN, NORMAL, PATHS, SPREAD, TAIL, VARIANCE, at
+from heston_xl.model import DT, KAPPA, RHO, SCALE, THETA, XI
+
+# Andersen's switch between his two approximations, on the variance of v over its squared mean.
+_CRITICAL_PSI = 1.5
+
+
+@routine
+def euler_step(rows: Floats, step: Floats, carry: float) -> None:
+    """Premia's scheme with full truncation. The growth is divided by exp(carry * dt), which is the forward's."""
+    dt, rho = step[DT], step[RHO]
+    discount = math.exp(-carry * dt)
+    trend, spot_shock = (1.0 + carry * dt) * discount, step[SCALE] * math.sqrt(dt) * discount
+    pull, theta = step[KAPPA] * dt, step[THETA]
+    with_spot, apart = step[XI] * math.sqrt(dt) * rho, step[XI] * math.sqrt(dt * (1.0 - rho * rho))
+    for i in range(PATHS):
+        v, first, second = rows[at(VARIANCE, i)], rows[at(NORMAL, i)], rows[at(NORMAL + 1, i)]
+        positive = 0.0 if v < 0.0 else v
+        root = math.sqrt(positive)
+        rows[at(GROWTH, i)] *= trend + spot_shock * root * first
+        rows[at(VARIANCE, i)] = v + pull * (theta - positive) + root * (with_spot * first + apart * second)
+
+
+@routine
+def euler_variance_step(rows: Floats, step: Floats) -> None:
+    """The same step of the variance, with the log of the spot left to be integrated out."""
+    dt, rho, s = step[DT], step[RHO], step[SCALE]
+    pull, theta, shock = step[KAPPA] * dt, step[THETA], step[XI] * math.sqrt(dt)
+    explained, unexplained = rho * s * math.sqrt(dt), (1.0 - rho * rho) * s * s * dt
+    for i in range(PATHS):
+        v, z = rows[at(VARIANCE, i)], rows[at(NORMAL, i)]
+        positive = 0.0 if v < 0.0 else v
+        move = math.sqrt(positive) * z
+        rows[at(LOG_MEAN, i)] += explained * (move - 0.5 * explained * positive)
+        rows[at(SPREAD, i)] += unexplained * positive
+        rows[at(VARIANCE, i)] = v + pull * (theta - positive) + shock * move
+
+
+@routine
+def qe_step(rows: Floats, step: Floats) -> None:
+    """Andersen (2008), with the trapezoid rule and the martingale correction, arranged to hold as xi -> 0.
+
+    The correction's logarithms are left as a product, in CORRECTION. It is NaN if the step is too long to correct.
+    """
+    dt, s, kappa, theta, xi, rho = step[DT], step[SCALE], step[KAPPA], step[THETA], step[XI], step[RHO]
+    kept, lost = math.exp(-kappa * dt), -math.expm1(-kappa * dt)
+    span = lost / kappa if kappa * dt > 1e-30 else dt
+    # The next v has the mean m = m0 + kept * v, and the variance xi**2 * u, with u = u0 + u1 * v.
+    m0, u0, u1 = theta * lost + 1e-150, 0.5 * theta * lost * span, kept * span
+    # Andersen's A, times xi.
+    slope = rho * s * (1.0 + 0.5 * kappa * dt - 0.25 * rho * s * xi * dt)
+    unexplained = 0.5 * (1.0 - rho * rho) * s * s * dt
+
+    if xi * xi > 2.0 * _CRITICAL_PSI * kappa * theta:
+        _exponential_branch(rows, m0, kept, xi * xi * u0, xi * xi * u1, slope / xi, unexplained)
+    for i in range(PATHS):
+        v, z = rows[at(VARIANCE, i)], rows[at(NORMAL, i)]
+        m, u = m0 + kept * v, u0 + u1 * v
+        # The next v is (sqrt(centre) + xi sqrt(a) z)**2.
+        centre = math.sqrt(abs(m * m - 0.5 * xi * xi * u))
+        a = 0.5 * u / (m + centre)
+        move = z * (2.0 * math.sqrt(a * centre) + xi * a * z)
+        room = 1.0 - 2.0 * slope * xi * a
+        following = abs(centre + xi * move)
+        taken = v < 0.0
+        rows[at(LOG_MEAN, i)] += 0.0 if taken else slope * (move - 2.0 * slope * a * centre / room)
+        rows[at(CORRECTION, i)] *= 1.0 if taken else (room if room > 0.0 else math.nan)
+        rows[at(SPREAD, i)] += 0.0 if taken else unexplained * (v + following)
+        rows[at(VARIANCE, i)] = -v if taken else following
+
+
+@routine
+def _exponential_branch(rows: Floats, m0: float, m1: float, s0: float, s1: float, a: float, unexplained: float) -> None:
+    """Step the paths whose psi is high, and mark them as taken by the sign of their new variance."""
+    for i in range(PATHS):
+        rows[at(TAIL, i)] = upper_tail(rows[at(NORMAL, i)])
+    for i in range(PATHS):
+        v = rows[at(VARIANCE, i)]
+        m = m0 + m1 * v
+        rows[at(TAIL, i)] = log(2.0 * m * m / ((s0 + s1 * v + m * m) * rows[at(TAIL, i)]) + 1e-300)
+    for i in range(PATHS):
+        v, excess = rows[at(VARIANCE, i)], rows[at(TAIL, i)]
+        m, variance = m0 + m1 * v, s0 + s1 * v
+        mean_if_positive = 0.5 * (variance + m * m) / m
+        following = (excess * mean_if_positive if excess > 0.0 else 0.0) + 1e-200
+        room = 1.0 - a * mean_if_positive
+        factor = room / (room + a * m)
+        taken = variance > _CRITICAL_PSI * m * m
+        rows[at(LOG_MEAN, i)] += a * following if taken else 0.0
+        rows[at(CORRECTION, i)] *= (factor * factor if room > 0.0 else math.nan) if taken else 1.0
+        rows[at(SPREAD, i)] += unexplained * (v + following) if taken else 0.0
+        rows[at(VARIANCE, i)] = -following if taken else v
