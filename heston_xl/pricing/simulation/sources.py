@@ -20,7 +20,8 @@ _NOT_GIVEN = np.empty((0, 0, PATHS))
 # Path-steps in a piece: enough to pay for its call, and few enough for Ctrl+C and for NumPy's draws to stay small.
 _SMALLEST_PIECE, _LARGEST_PIECE, _LARGEST_DRAWN_PIECE = 200_000, 4_000_000, 250_000
 _PIECES = 8
-_LEAST_SCRAMBLES = 16
+# With 16, the skew of a small run cost a 95% interval two or three points of coverage.
+_LEAST_SCRAMBLES = 32
 _POINTS_IN_A_PIECE = 4096
 # Dimensions past these add nothing that Philox does not.
 _QUASI_RANDOM_DIMENSIONS = 32
