@@ -93,12 +93,21 @@ class Model:
         if ts is None and intervals.shape[1] > 1:
             reason = f"the parameters have {intervals.shape[1]} values, so ts must give the length of each interval"
             raise HestonError(Ifail.SHAPES, reason)
+        self._assign(form_name, _single(form.initial, initial), intervals, ts is not None)
+
+    def with_values(self, initial_variance: float, intervals: Floats) -> "Model":
+        """A model of this form that takes over `intervals`, unchecked: for a search that keeps within the rules."""
+        model = object.__new__(Model)
+        model._assign(self.form, initial_variance, intervals, self._timed)
+        return model
+
+    def _assign(self, form: str, initial_variance: float, intervals: Floats, timed: bool) -> None:
         intervals.setflags(write=False)
         assign = object.__setattr__
-        assign(self, "form", form_name)
-        assign(self, "initial_variance", _single(form.initial, initial))
+        assign(self, "form", form)
+        assign(self, "initial_variance", initial_variance)
         assign(self, "intervals", intervals)
-        assign(self, "_timed", ts is not None)
+        assign(self, "_timed", timed)
 
     @property
     def ts(self) -> Floats | None:

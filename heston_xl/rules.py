@@ -147,3 +147,8 @@ KAPPA = _not_negative("kappa", Ifail.MEAN_REVERSION)
 RHO = _correlation("rho")
 THETA = _not_negative("theta", Ifail.VARIANCE_LEVEL)
 V0 = _not_negative("v0", Ifail.INITIAL_VARIANCE)
+
+QUANTITY = finite("quantity", Ifail.QUOTE)
+PRICES = finite("prices", Ifail.QUOTE)
+WEIGHTS = _not_negative("weights", Ifail.QUOTE)
+VOLS = Rule("vols", Ifail.QUOTE, 1e-4, 5.0, "must be from 0.0001 to 5, and not a percentage: 20% is 0.2")

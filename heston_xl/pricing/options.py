@@ -25,6 +25,11 @@ class Options(NamedTuple):
     shape: tuple[int, ...]
 
 
+def split_off(extended: Options) -> tuple[Options, Floats]:
+    """The options, and the last row, which holds something else about each."""
+    return Options(extended.table[:-1], extended.shape), extended.table[-1]
+
+
 def describe(options: Options, index: int) -> str:
     """One option, as a message names it."""
     sign, strike, *_, expiry = options.table[:, index]

@@ -22,12 +22,24 @@ class Outcome(NamedTuple):
     def unwrap(self, shape: tuple[int, ...]) -> dict[str, Floats]:
         """The values in the caller's shape. Call it straight from the public function, which a warning points past."""
         if self.faults:
-            ordered = [self.faults[index] for index in sorted(self.faults)]
-            for fault in ordered:
-                if fault.ifail != Ifail.INACCURATE:
-                    raise fault
-            others = f" (and {len(ordered) - 1} more)" if len(ordered) > 1 else ""
-            warnings.warn(f"{ordered[0]}{others}", AccuracyWarning, stacklevel=3)
+            report(self.faults, stacklevel=4)
         if not shape:
             return {name: values[0] for name, values in self.values.items()}
         return {name: values.reshape(shape) for name, values in self.values.items()}
+
+
+def gravest(faults: dict[int, HestonError]) -> HestonError | None:
+    """The first error or, if there is none, the first warning."""
+    first = min(faults, key=lambda index: (faults[index].ifail == Ifail.INACCURATE, index), default=None)
+    return None if first is None else faults[first]
+
+
+def report(faults: dict[int, HestonError], stacklevel: int) -> None:
+    """Raise the first error, or warn once for all the warnings."""
+    fault = gravest(faults)
+    if fault is None:
+        return
+    if fault.ifail != Ifail.INACCURATE:
+        raise fault
+    others = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+    warnings.warn(f"{fault}{others}", AccuracyWarning, stacklevel=stacklevel)

@@ -185,7 +185,9 @@ def _control_means(process: Process) -> Floats:
         return np.zeros(int(process.conditional))
     steps, v, spread = process.steps, process.v0, 0.0
     weights = 0.5 * (1 - steps[:, RHO] ** 2) * steps[:, SCALE] ** 2 * steps[:, DT]
-    for weight, theta, lost in np.stack((weights, steps[:, THETA], -np.expm1(-steps[:, KAPPA] * steps[:, DT])), 1).tolist():
+    for weight, theta, lost in np.stack(
+        (weights, steps[:, THETA], -np.expm1(-steps[:, KAPPA] * steps[:, DT])), 1
+    ).tolist():
         following = v + (theta - v) * lost
         spread, v = spread + weight * (v + following), following
     return np.array([0.0, spread])

@@ -1,0 +1,96 @@
+"""Least squares on vol errors, with a weak pull towards the start.
+
+The pull is a prior: a parameter may be off its start by a factor of about exp(freedom), and the quotes are as noisy
+as the fit's own errors. So it vanishes for quotes that the model can match, and it settles only what they leave open.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from heston_xl.arrays import Floats
+from heston_xl.pricing.calibration.quotes import Quotes, Trial
+from heston_xl.pricing.calibration.unknowns import Unknowns
+
+# A guess or a user's start says little. A flat fit to the same quotes says much about each interval.
+FROM_A_GUESS, FROM_A_FIT = 2.0, 0.4
+# A hundredth of a basis point of vol. No quote is better than that.
+_LEAST_NOISE = 1e-6
+MOST_EVALUATIONS = 400
+# With so few quotes, the pull could cost a visible part of a flat fit: at most this share of it.
+_FEW_QUOTES, _LARGEST_COST = 60, 0.08
+_CLOSE_ENOUGH = 2e-5
+
+
+class Fit(NamedTuple):
+    x: Floats
+    trial: Trial
+    squares: float
+    converged: bool
+
+
+class Fitter:
+    def __init__(self, quotes: Quotes, unknowns: Unknowns, freedom: float) -> None:
+        self.quotes, self.unknowns, self.freedom = quotes, unknowns, freedom
+        self.iterations = 0
+        self._latest: tuple[bytes, Trial | None] = b"", None
+
+    def fit(self) -> Fit:
+        start = self.unknowns.start
+        fit = self._solve(start, 1.0) if len(start) else self._at(start, True)
+        flat = len(start) and not self.unknowns.intervals.any()
+        if flat and self.quotes.count < _FEW_QUOTES and not self._close_enough(fit):
+            return self._loosened(fit)
+        return fit
+
+    def _close_enough(self, fit: Fit) -> bool:
+        return fit.squares <= self.quotes.count * _CLOSE_ENOUGH**2
+
+    def _loosened(self, fit: Fit) -> Fit:
+        """Weaken the pull until the fit is near the best there is."""
+        ladder = [fit]
+        for strength in (0.5, 0.25, 0.1, 0.02):
+            ladder.append(self._solve(ladder[-1].x, strength))
+        best = min(rung.squares for rung in ladder)
+        return next(rung for rung in ladder if rung.squares <= best * (1 + _LARGEST_COST) or self._close_enough(rung))
+
+    def _at(self, x: Floats, converged: bool = False) -> Fit:
+        key, trial = self._latest
+        if trial is None or key != x.tobytes():
+            trial = Trial(self.quotes, self.unknowns.model(x))
+            self._latest = x.tobytes(), trial
+        weighted = trial.errors * self.quotes.root_weights
+        return Fit(x, trial, float(weighted @ weighted), converged)
+
+    def _solve(self, x: Floats, strength: float) -> Fit:
+        """Minimise (squares + floor) * exp(pull * |x - start|**2), whose log is the posterior with the noise unknown."""
+        quotes, unknowns = self.quotes, self.unknowns
+        stiffness = strength / (self.freedom * math.sqrt(quotes.count)) * np.where(unknowns.logged, 1.0, 2.0)
+        floor = quotes.count * _LEAST_NOISE**2
+
+        def residuals(x: Floats) -> Floats:
+            fit, offsets = self._at(x), stiffness * (x - unknowns.start)
+            # As a sum of squares, exp(u) is replaced by 1 + u, which differs only far from the start.
+            return np.concatenate((fit.trial.errors * quotes.root_weights, math.sqrt(fit.squares + floor) * offsets))
+
+        def jacobian(x: Floats) -> Floats:
+            self.iterations += 1
+            fit, offsets = self._at(x), stiffness * (x - unknowns.start)
+            of_errors, noise = unknowns.jacobian(x, fit.trial.weighted_gradients()), math.sqrt(fit.squares + floor)
+            of_errors[~np.isfinite(of_errors)] = 0.0
+            of_noise = (fit.trial.errors * quotes.root_weights) @ of_errors / noise
+            return np.concatenate((of_errors, np.diag(noise * stiffness) + np.outer(offsets, of_noise)))
+
+        solution = least_squares(
+            residuals,
+            x,
+            jacobian,
+            bounds=(unknowns.low, unknowns.high),
+            ftol=1e-9,
+            xtol=1e-9,
+            gtol=None,
+            max_nfev=MOST_EVALUATIONS,
+        )
+        return self._at(solution.x, solution.status > 0)

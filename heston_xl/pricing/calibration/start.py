@@ -1,0 +1,39 @@
+"""Where a fit starts: from the user's model on the intervals asked for, or from the look of the quotes."""
+
+import math
+
+import numpy as np
+
+from heston_xl.arrays import Floats
+from heston_xl.model import DT, Model
+from heston_xl.pricing.calibration.quotes import Quotes
+
+_KAPPA = 2.0
+
+
+def guess(quotes: Quotes) -> Model:
+    """A flat model with the at-the-money variance of the first and last expiries, and the skew of all."""
+    near = abs(quotes.k) / (quotes.vols * quotes.root_expiries)
+    closeness = np.exp(-2 * np.minimum(near, 15.0) ** 2)
+
+    def level(expiry: float) -> float:
+        weights = closeness * (quotes.expiries == expiry)
+        return float(weights @ quotes.vols / weights.sum())
+
+    v0, theta = level(quotes.expiries[0]) ** 2, level(quotes.expiries[-1]) ** 2
+    weights = np.exp(-0.25 * np.minimum(near, 15.0) ** 2)
+    k = quotes.k - weights @ quotes.k / weights.sum()
+    skew = (weights * k) @ quotes.vols / ((weights * k) @ k + 1e-12)
+    vol = math.sqrt(0.5 * (v0 + theta))
+    xi = 3.0 * vol
+    # To first order the skew is rho xi / (4 vol), and mean reversion damps it.
+    rho = 4 * vol * skew / xi * (1 + 0.4 * _KAPPA * float(np.median(quotes.expiries)))
+    return Model(v0, _KAPPA, theta, xi, 0.7 * math.tanh(rho / 0.7))
+
+
+def on_intervals(model: Model, ts: Floats) -> Model:
+    """`model` on new intervals, each with the parameters that held at its middle."""
+    with np.errstate(over="ignore"):
+        old = np.searchsorted(np.cumsum(model.intervals[DT])[:-1], np.cumsum(ts) - 0.5 * ts, side="right")
+    parameters = {name: value[old] if np.ndim(value) else value for name, value in model.parameters.items()}
+    return Model.from_parameters(model.form, parameters, ts)

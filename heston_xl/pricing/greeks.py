@@ -1,0 +1,66 @@
+"""`greeks`: derivatives to the market, taken under the integral."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl.arrays import Floats
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.kernels.fourier.greeks import IFAIL, assemble_greeks
+from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
+from heston_xl.model import SCALE, Model, require_model
+from heston_xl.pricing.options import SPOT_TERMS, Options, describe, read_options
+from heston_xl.pricing.outcome import Outcome
+from heston_xl.pricing.valuation import Valuation, prices_of, value
+
+_KERNEL_ORDER = ("delta", "gamma", "vega", "theta", "rho", "vanna", "volga")
+
+
+@dataclass(frozen=True)
+class Greeks:
+    """Per unit, not per point. `vega`, `vanna` and `volga` are to today's volatility; `theta` is per year passing."""
+
+    delta: Floats
+    gamma: Floats
+    vega: Floats
+    theta: Floats
+    rho: Floats
+    price: Floats
+    vanna: Floats
+    volga: Floats
+
+
+def greeks(
+    call_put: ArrayLike,
+    strikes: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike,
+    dividend: ArrayLike,
+    expiry: ArrayLike,
+    model: Model,
+) -> Greeks:
+    """The Greeks and the price, each in the broadcast shape of the options.
+
+    Today's volatility is sqrt(v0), or sigmat[0] * sqrt(var0) moved through var0. As time passes, the expiry and the
+    first interval shrink together.
+    """
+    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    return Greeks(**evaluate_greeks(options, require_model(model)).unwrap(options.shape))
+
+
+def evaluate_greeks(options: Options, model: Model) -> Outcome:
+    return greeks_of(value(options, model, GREEK_ROWS), options, model)
+
+
+def greeks_of(valuation: Valuation, options: Options, model: Model) -> Outcome:
+    prices, _, faults = prices_of(valuation, options)
+    rows = np.empty((IFAIL + 1, len(prices)))
+    if assemble_greeks(*valuation, options.table, model.intervals[SCALE, 0], model.initial_variance, rows):
+        for index in np.flatnonzero(rows[IFAIL]).tolist():
+            ifail = int(rows[IFAIL, index])
+            if index not in faults or faults[index].ifail < ifail:
+                verdict = "have fewer than six good digits" if ifail == Ifail.INACCURATE else "cannot be computed"
+                reason = f"the derivatives of {describe(options, index)} {verdict}: the inputs are too extreme"
+                faults[index] = HestonError(ifail, reason)
+    return Outcome(dict(zip(_KERNEL_ORDER, rows, strict=False), price=prices), faults)

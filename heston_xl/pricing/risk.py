@@ -1,0 +1,69 @@
+"""`risk`: the derivatives of a book to each parameter of the model in each interval."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl import rules
+from heston_xl.arrays import Floats
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.kernels import threads
+from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
+from heston_xl.kernels.fourier.sensitivities import V0, add_sensitivities
+from heston_xl.kernels.fourier.terms import EXPIRY, FORWARD, MONEYNESS, STRIKE
+from heston_xl.model import PARAMETER_ROWS, Model, require_model
+from heston_xl.pricing.greeks import greeks_of
+from heston_xl.pricing.options import SPOT_TERMS, Options, read_options, split_off
+from heston_xl.pricing.outcome import report
+from heston_xl.pricing.valuation import pieces, value
+
+
+def risk(
+    call_put: ArrayLike,
+    strikes: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike,
+    dividend: ArrayLike,
+    expiry: ArrayLike,
+    model: Model,
+    quantity: ArrayLike = 1,
+) -> dict[str, Any]:
+    """The derivatives of sum(quantity * price), under the names of `model.parameters`.
+
+    `v0` or `var0` has a float. Each of the others has an array with one value for each interval.
+    """
+    book = read_options(call_put, (*SPOT_TERMS, rules.QUANTITY), (strikes, spot, rate, dividend, expiry, quantity))
+    sensitivities, faults = evaluate_risk(book, require_model(model))
+    report(faults, stacklevel=3)
+    return sensitivities
+
+
+def evaluate_risk(book: Options, model: Model) -> tuple[dict[str, Any], dict[int, HestonError]]:
+    """`book` is in spot terms, with a last row of quantities."""
+    options, quantities = split_off(book)
+    valuation = value(options, model, GREEK_ROWS)
+    faults = greeks_of(valuation, options, model).faults
+    terms = valuation.terms
+    with np.errstate(all="ignore"):
+        weights = valuation.in_kernel_order(quantities) * np.minimum(terms[FORWARD], terms[STRIKE])
+        total = gradients(terms, valuation.results, weights, model, summed=True).sum(axis=0)
+    if not np.isfinite(total).all():
+        faults[len(quantities)] = HestonError(Ifail.NOT_COMPUTABLE, "the risk overflows: the inputs are too extreme")
+    rows = PARAMETER_ROWS[model.form]
+    return {name: float(total[V0, 0]) if row is None else total[row] for name, row in rows.items()}, faults
+
+
+def gradients(terms: Floats, results: Floats, weights: Floats, model: Model, summed: bool) -> Floats:
+    """The weighted gradient of each option's value in the kernel's order, or a few partial sums of them."""
+    intervals = model.intervals
+
+    def work(piece: slice) -> Floats:
+        out = np.zeros((1 if summed else piece.stop - piece.start, *intervals.shape))
+        contours = np.ascontiguousarray(results[:, piece])
+        expiries, k = terms[EXPIRY, piece], terms[MONEYNESS, piece]
+        add_sensitivities(expiries, k, contours, weights[piece], intervals, model.initial_variance, out)
+        return out
+
+    parts = pieces(terms[EXPIRY], intervals.shape[1])
+    return work(parts[0]) if len(parts) == 1 else np.concatenate(list(threads.run(work, parts)))
