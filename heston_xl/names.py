@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _TIMES = {
-    "ts": "ts dt length lengths interval intervals intervallength intervallengths duration tau τ",
+    "ts": "ts dt length lengths intervallength intervallengths duration tau τ",
     "until": "until end ends endtime endtimes",
 }
 _REVERSION = "meanreversion meanreversionspeed meanreversionrate reversion reversionspeed speedofmeanreversion speed"

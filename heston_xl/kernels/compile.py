@@ -4,10 +4,12 @@ Kernels release the GIL and `threads.run` spreads them over the cores. Numba's o
 would compile each kernel twice, and its fallback layer aborts the process when two threads enter at once.
 """
 
+import platform
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 
 from heston_xl.kernels.cache import attach_cache
@@ -19,6 +21,15 @@ _FAST_MATH = {"contract"}
 _OPTIONS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True}
 # Only entry points allocate. Without the runtime, passing an array costs no atomic reference counts.
 _CALLED = {**_OPTIONS, "_nrt": False}
+
+
+def vector_instructions() -> str:
+    """The widest that the kernels are compiled for."""
+    features = numba.config.CPU_FEATURES
+    enabled = set((get_host_cpu_features() if features is None else features).split(","))
+    widths = {"+avx512f": "AVX-512", "+avx2": "AVX2", "+avx": "AVX"}
+    baseline = "NEON" if platform.machine().lower() in ("arm64", "aarch64") else "SSE2"
+    return next((name for feature, name in widths.items() if feature in enabled), baseline)
 
 
 def kernel(function: Function) -> Function:

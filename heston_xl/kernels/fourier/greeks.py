@@ -14,7 +14,7 @@ DELTA, GAMMA, VEGA, THETA, RHO, VANNA, VOLGA, IFAIL = range(8)
 def assemble_greeks(
     terms: Floats, results: Floats, places: Ints, options: Floats, scale: float, v0: float, greeks: Floats
 ) -> int:
-    """Fill `greeks`, as `assemble_prices` does prices. Today's vol is scale * sqrt(v0). Returns the number of faults."""
+    """Fill `greeks` as `assemble_prices` does prices, and count the faults. Today's vol is scale * sqrt(v0)."""
     v0_by_vol, v0_by_vol_twice = 2.0 * math.sqrt(v0) / scale, 2.0 / scale / scale
     faults = 0
     for n in range(terms.shape[1]):

@@ -10,7 +10,7 @@ from heston_xl import limits, names, rules
 from heston_xl.arrays import Floats
 from heston_xl.errors import HestonError, Ifail
 from heston_xl.model import DT, PARAMETER_ROWS, Model, require_model
-from heston_xl.pricing.calibration.fit import FROM_A_FIT, FROM_A_GUESS, Fit, Fitter
+from heston_xl.pricing.calibration.fit import Fit, Fitter
 from heston_xl.pricing.calibration.quotes import QUOTE_TERMS, Quotes
 from heston_xl.pricing.calibration.start import guess, on_intervals
 from heston_xl.pricing.calibration.unknowns import Unknowns
@@ -58,7 +58,7 @@ def calibrate(
 def _without_gaps(vols: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
     """The vols with any value in their gaps, and a weight of 0 for each gap."""
     if isinstance(vols, np.ma.MaskedArray):
-        return vols.astype(object).filled(0.2), 1.0 * ~np.ma.getmaskarray(vols)
+        return np.ma.filled(vols.astype(object), 0.2), 1.0 * ~np.ma.getmaskarray(vols)
     if isinstance(vols, np.ndarray) and vols.dtype != object:
         return vols, 1.0
     items = np.array(vols, object)
@@ -79,13 +79,12 @@ def evaluate_calibration(
         timed = first if lengths is None else on_intervals(first, lengths)
         unknowns = Unknowns(timed, held, horizon)
         _check_size(quotes, unknowns, timed.intervals[DT])
-        iterations, freedom = 0, FROM_A_GUESS
-        if start is None and lengths is not None and len(lengths) > 1:
-            flat = Fitter(quotes, Unknowns(first, held, horizon), freedom)
-            unknowns = Unknowns(on_intervals(flat.fit().trial.model, lengths), held, horizon)
-            iterations, freedom = flat.iterations, FROM_A_FIT
-        fitter = Fitter(quotes, unknowns, freedom)
-        return _verdict(fitter.fit(), iterations + fitter.iterations)
+        if start is not None or lengths is None or len(lengths) == 1:
+            fitter = Fitter(quotes, unknowns)
+            return _verdict(fitter.fit(), fitter.iterations)
+        flat = Fitter(quotes, Unknowns(first, held, horizon))
+        fitter = Fitter(quotes, Unknowns(on_intervals(flat.fit().trial.model, lengths), held, horizon))
+        return _verdict(fitter.refine(), flat.iterations + fitter.iterations)
 
 
 def _held(fixed: Iterable[str] | str | None, form: str) -> set[str]:

@@ -1,6 +1,6 @@
 """Least squares on vol errors, with a weak pull towards the start.
 
-The pull is a prior: a parameter may be off its start by a factor of about exp(freedom), and the quotes are as noisy
+The pull is a prior: a parameter may be off its start by a factor of about exp(_FREEDOM), and the quotes are as noisy
 as the fit's own errors. So it vanishes for quotes that the model can match, and it settles only what they leave open.
 """
 
@@ -14,8 +14,9 @@ from heston_xl.arrays import Floats
 from heston_xl.pricing.calibration.quotes import Quotes, Trial
 from heston_xl.pricing.calibration.unknowns import Unknowns
 
-# A guess or a user's start says little. A flat fit to the same quotes says much about each interval.
-FROM_A_GUESS, FROM_A_FIT = 2.0, 0.4
+_FREEDOM = 2.0
+# A guess or a user's start says little, but a flat fit to the same quotes says much about each interval.
+_PULL_OF_A_FLAT_FIT = 5.0
 # A hundredth of a basis point of vol. No quote is better than that.
 _LEAST_NOISE = 1e-6
 MOST_EVALUATIONS = 400
@@ -32,8 +33,8 @@ class Fit(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, quotes: Quotes, unknowns: Unknowns, freedom: float) -> None:
-        self.quotes, self.unknowns, self.freedom = quotes, unknowns, freedom
+    def __init__(self, quotes: Quotes, unknowns: Unknowns) -> None:
+        self.quotes, self.unknowns = quotes, unknowns
         self.iterations = 0
         self._latest: tuple[bytes, Trial | None] = b"", None
 
@@ -45,8 +46,13 @@ class Fitter:
             return self._loosened(fit)
         return fit
 
+    def refine(self) -> Fit:
+        """As `fit`, for unknowns that start from a flat fit."""
+        fit = self.fit()
+        return fit if self._close_enough(fit) or not len(fit.x) else self._solve(fit.x, _PULL_OF_A_FLAT_FIT)
+
     def _close_enough(self, fit: Fit) -> bool:
-        return fit.squares <= self.quotes.count * _CLOSE_ENOUGH**2
+        return bool(fit.squares <= self.quotes.count * _CLOSE_ENOUGH**2)
 
     def _loosened(self, fit: Fit) -> Fit:
         """Weaken the pull until the fit is near the best there is."""
@@ -65,9 +71,9 @@ class Fitter:
         return Fit(x, trial, float(weighted @ weighted), converged)
 
     def _solve(self, x: Floats, strength: float) -> Fit:
-        """Minimise (squares + floor) * exp(pull * |x - start|**2), whose log is the posterior with the noise unknown."""
+        """Minimise (squares + floor) * exp(pull * |x - start|**2): the posterior, with the noise unknown."""
         quotes, unknowns = self.quotes, self.unknowns
-        stiffness = strength / (self.freedom * math.sqrt(quotes.count)) * np.where(unknowns.logged, 1.0, 2.0)
+        stiffness = strength / (_FREEDOM * math.sqrt(quotes.count)) * np.where(unknowns.logged, 1.0, 2.0)
         floor = quotes.count * _LEAST_NOISE**2
 
         def residuals(x: Floats) -> Floats:
@@ -93,4 +99,5 @@ class Fitter:
             gtol=None,
             max_nfev=MOST_EVALUATIONS,
         )
-        return self._at(solution.x, solution.status > 0)
+        fit = self._at(solution.x)
+        return fit._replace(converged=bool(solution.status > 0 or self._close_enough(fit)))

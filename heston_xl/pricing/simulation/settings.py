@@ -20,7 +20,7 @@ class Settings(NamedTuple):
     generator: str = "PHILOX"
     inc: float = 0.0
     confidence: float = 0.95
-    seed: int = 1
+    seed: int = 0
     method: str = "RM"
     scheme: str = "QE"
 

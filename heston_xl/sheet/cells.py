@@ -1,0 +1,130 @@
+"""What a cell can hold, on the way in and on the way out."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from heston_xl.errors import HestonError, Ifail
+
+# A range of at least this many rows or columns is a whole column or row, in today's files or in the old format.
+WHOLE_HEIGHTS, WHOLE_WIDTH = (65_536, 1_048_576), 16_384
+
+
+@dataclass(frozen=True)
+class CellError:
+    """A spreadsheet error. `code` is the text that the cell shows, such as "#NUM!"."""
+
+    code: str
+    ifail: int | None = None
+    message: str = ""
+
+
+class Warned(float):
+    """A number that carries IFAIL 14."""
+
+    message: str
+
+    @classmethod
+    def of(cls, value: float, message: str) -> Self:
+        warned = cls(value)
+        warned.message = message
+        return warned
+
+
+Cell = float | str | CellError
+Rows = list[list[Cell]]
+
+
+class InputError(HestonError):
+    """An error that was already in an input, and passes through as it is."""
+
+    cell: CellError
+
+    @classmethod
+    def of(cls, cell: CellError, ifail: int, where: str) -> Self:
+        if cell.ifail is not None and cell.message:
+            fault = cls(cell.ifail, cell.message.removeprefix(f"IFAIL={cell.ifail}: "))
+        else:
+            fault = cls(ifail, f"{where} = {cell.code}, an error in the input")
+        fault.cell = cell
+        return fault
+
+
+def error_cell(fault: HestonError) -> CellError:
+    return fault.cell if isinstance(fault, InputError) else CellError(fault.cell_code, fault.ifail, str(fault))
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+class Block:
+    """One argument. `cells` runs row by row; `tall` and `wide` say along which axes it was a range."""
+
+    __slots__ = ("cells", "height", "name", "tall", "wide", "width")
+
+    def __init__(self, name: str, given: Any) -> None:
+        self.name = name
+        if isinstance(given, np.ndarray):
+            given = given.tolist()
+        if not isinstance(given, list | tuple):
+            self.cells: list[Any] = [given]
+            self.height = self.width = 1
+            self.tall = self.wide = False
+            return
+        rows = given if given and isinstance(given[0], list | tuple) else [given]
+        try:
+            widths = set(map(len, rows))
+        except TypeError:
+            widths = {0, 1}
+        if len(widths) > 1 or (len(rows) > 1 and not set(map(type, rows)) <= {list, tuple}):
+            raise HestonError(Ifail.SHAPES, f"{name} has rows of unequal length")
+        self.cells = [cell for row in rows for cell in row] or [None]
+        self.width = widths.pop() or 1
+        self.height = len(self.cells) // self.width
+        self.tall, self.wide = self.height > 1, self.width > 1
+        if self.height in WHOLE_HEIGHTS or self.width == WHOLE_WIDTH:
+            height, width = self.used()
+            self.resize(
+                max(height, 1) if self.height in WHOLE_HEIGHTS else self.height,
+                max(width, 1) if self.width == WHOLE_WIDTH else self.width,
+            )
+
+    @property
+    def single(self) -> bool:
+        return not (self.tall or self.wide)
+
+    def empty(self) -> bool:
+        return all(map(is_blank, self.cells))
+
+    def used(self) -> tuple[int, int]:
+        """The height and width up to the last value."""
+        end = len(self.cells)
+        while end > 4096 and self.cells[end - 4096 : end].count(None) == 4096:
+            end -= 4096
+        while end and is_blank(self.cells[end - 1]):
+            end -= 1
+        width = self.width if end else 0
+        while width and all(map(is_blank, self.cells[width - 1 : end : self.width])):
+            width -= 1
+        return -(-end // self.width), width
+
+    def resize(self, height: int, width: int) -> None:
+        """Cut it, or pad it with blanks."""
+        if width != self.width:
+            padding = [None] * (width - self.width)
+            self.cells = [cell for row in self.rows()[:height] for cell in row[:width] + padding]
+        self.cells = self.cells[: height * width] + [None] * (height * width - len(self.cells))
+        self.height, self.width = height, width
+
+    def rows(self) -> list[list[Any]]:
+        return [self.cells[start : start + self.width] for start in range(0, len(self.cells), self.width)]
+
+    def position(self, index: int) -> tuple[int, ...]:
+        """Where a cell is, as a message gives it."""
+        row, column = divmod(index, self.width)
+        return (row,) * self.tall + (column,) * self.wide
+
+    def size(self) -> str:
+        return f"{self.height} x {self.width}"

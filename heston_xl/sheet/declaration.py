@@ -1,0 +1,84 @@
+"""How a worksheet function is declared. The hosts' wrappers and help, and the reference page, all come from this."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from heston_xl.rules import Rule
+from heston_xl.sheet.cells import Block, Rows
+from heston_xl.sheet.results import Given, Prepare, Summary, for_each_option, summarised
+from heston_xl.sheet.show import Show, read_show
+
+
+@dataclass(frozen=True)
+class Argument:
+    """`zero_is_blank` is for a host that passes a blank cell as 0: it marks an argument for which 0 means nothing.
+
+    `by_reference` asks the host for the cell itself, and not only its value.
+    """
+
+    name: str
+    help: str
+    optional: bool = False
+    zero_is_blank: bool = False
+    by_reference: bool = False
+
+
+@dataclass(frozen=True)
+class Function:
+    """`outputs` has the help of each name that `show` accepts. The first `shown` of them are the default."""
+
+    name: str
+    help: str
+    arguments: tuple[Argument, ...]
+    compute: Callable[[Given], Rows]
+    outputs: Mapping[str, str] = field(default_factory=dict)
+    shown: int = 1
+    remembered: bool = True
+    columns: Sequence[str] = ()
+
+    def show_in(self, arguments: Sequence[object]) -> Show:
+        """What `show` asks for, among the arguments of a call."""
+        given = dict(zip(self.arguments, arguments, strict=False))
+        return read_show(Block(SHOW.name, given.get(SHOW)), (*self.outputs, *self.columns))
+
+
+SHOW = Argument(
+    "show",
+    'The outputs wanted, as text ("price, message") or a range of headers. "all" gives everything, under a header.',
+    optional=True,
+    zero_is_blank=True,
+)
+
+
+def per_option(
+    name: str,
+    help: str,
+    arguments: Sequence[Argument],
+    terms: Sequence[Rule],
+    prepare: Prepare,
+    outputs: Mapping[str, str],
+    shown: int = 1,
+) -> Function:
+    """A function with a result for each option. `terms` are the arguments, after call_put, that broadcast."""
+    offered = tuple(outputs)
+
+    def compute(given: Given) -> Rows:
+        return for_each_option(given, terms, prepare, read_show(given["show"], offered), offered[:shown])
+
+    return Function(name, help, (*arguments, SHOW), compute, outputs, shown)
+
+
+def summary(
+    name: str,
+    help: str,
+    arguments: Sequence[Argument],
+    summarise: Callable[[Given], Summary],
+    outputs: Mapping[str, str],
+    columns: Sequence[str],
+) -> Function:
+    """A function whose first output is one table for all the options. `show` may also name any of its `columns`."""
+
+    def compute(given: Given) -> Rows:
+        return summarised(given, summarise, read_show(given["show"], (*outputs, *columns)), next(iter(outputs)))
+
+    return Function(name, help, (*arguments, SHOW), compute, outputs, columns=columns)

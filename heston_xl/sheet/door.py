@@ -1,0 +1,49 @@
+"""`call`: the one way in for every host."""
+
+from itertools import zip_longest
+
+from heston_xl import rules
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.sheet.cells import Block, CellError, Rows, error_cell
+from heston_xl.sheet.declaration import Function
+from heston_xl.sheet.functions import FUNCTIONS
+from heston_xl.sheet.memo import Memo, key_of
+from heston_xl.sheet.results import failed
+
+memo = Memo()
+
+
+def call(name: str, *arguments: object) -> Rows:
+    """Calculate a worksheet function. An argument is one cell's value or a list of rows, and None is blank.
+
+    Never raises. Returns rows of float, str ("" is blank) and CellError.
+    """
+    function = FUNCTIONS.get(name.upper()) if isinstance(name, str) else None
+    if function is None:
+        return [[CellError("#NAME?", None, f"there is no function {rules.shown(name)}")]]
+    try:
+        return _remembered(function, arguments)
+    except HestonError as failure:
+        fault = failure
+    except MemoryError:
+        fault = HestonError(Ifail.OUT_OF_MEMORY, "out of memory")
+    except Exception as unexpected:
+        fault = HestonError(Ifail.UNEXPECTED, f"unexpected {type(unexpected).__name__}: {unexpected}")
+    try:
+        return failed(fault, function.show_in(arguments))
+    except Exception:
+        return [[error_cell(fault)]]
+
+
+def _remembered(function: Function, arguments: tuple[object, ...]) -> Rows:
+    if len(arguments) > len(function.arguments):
+        reason = f"{function.name} takes at most {len(function.arguments)} arguments, not {len(arguments)}"
+        raise HestonError(Ifail.SHAPES, reason)
+    key = key_of(function.name, arguments) if function.remembered else None
+    rows = None if key is None else memo.get(key)
+    if rows is None:
+        pairs = zip_longest(function.arguments, arguments)
+        rows = function.compute({argument.name: Block(argument.name, given) for argument, given in pairs})
+        if key is not None:
+            memo.put(key, rows)
+    return rows

@@ -1,0 +1,62 @@
+"""Recent results, so that the function wizard or a full recalculation does not repeat a simulation."""
+
+import hashlib
+import io
+import pickle
+import threading
+from collections import OrderedDict
+
+from heston_xl.sheet.cells import Rows
+
+# About 100 MB at most. An entry's key and lists cost as much as this many cells.
+CAPACITY_IN_CELLS = 1_000_000
+_ENTRY_COST = 10
+
+
+def key_of(name: str, arguments: tuple[object, ...]) -> bytes | None:
+    """A digest of the bytes, which tell TRUE from 1 where equality does not. None if there are no bytes."""
+    stored = io.BytesIO()
+    pickler = pickle.Pickler(stored)
+    # Otherwise the bytes would depend on which of two equal strings are the same object.
+    pickler.fast = True
+    try:
+        pickler.dump((name, arguments))
+    except (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError):
+        return None
+    return hashlib.blake2b(stored.getbuffer(), digest_size=24).digest()
+
+
+class Memo:
+    """Forgets the least recently used. Hands out copies, which the caller may change."""
+
+    def __init__(self, capacity: int = CAPACITY_IN_CELLS) -> None:
+        self._capacity, self._held = capacity, 0
+        self._entries: OrderedDict[bytes, Rows] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: bytes) -> Rows | None:
+        with self._lock:
+            rows = self._entries.get(key)
+            if rows is None:
+                return None
+            self._entries.move_to_end(key)
+        return list(map(list, rows))
+
+    def put(self, key: bytes, rows: Rows) -> None:
+        if 4 * _cost(rows) > self._capacity:
+            return
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = list(map(list, rows))
+                self._held += _cost(rows)
+            while self._held > self._capacity:
+                self._held -= _cost(self._entries.popitem(last=False)[1])
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self._held = 0
+
+
+def _cost(rows: Rows) -> int:
+    return _ENTRY_COST + len(rows) * len(rows[0])

@@ -1,0 +1,174 @@
+"""The model as cells: reading a table as people lay it out, and laying one out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from heston_xl import limits, names, rules
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.model import PARAMETER_ROWS, Model
+from heston_xl.sheet.cells import Block, Cell, CellError, InputError, Rows, is_blank
+from heston_xl.sheet.intervals import line_of, numbers_of, one_value, require_equal_lengths
+from heston_xl.sheet.numbers import DATE_HINT, LONGEST_TIME, UNTIL, as_number, is_words
+
+LABELS = {"classic": (*PARAMETER_ROWS["classic"], "ts"), "scaled": ("ts", *PARAMETER_ROWS["scaled"])}
+_RULES = {
+    "classic": (rules.XI, rules.KAPPA, rules.RHO, rules.THETA, rules.V0),
+    "scaled": (rules.ALPHA, rules.LAMBDA, rules.CORR, rules.SIGMAT, rules.VAR0),
+}
+_LAYOUT = (
+    "Put the labels v0, kappa, theta, xi, rho (or alpha, lambda, corr, sigmat, var0) "
+    "along the top or down the side, with ts for more than one interval"
+)
+# What HESTON_CALIBRATE puts beside its table under show="all".
+_FIT_REPORT = frozenset({"rmse", "maxerror", "iterations", "converged", "ifail", "message"})
+_MOST_LINES_ABOVE_LABELS = 50
+
+Lines = Sequence[Sequence[Any]]
+
+
+def _unreadable(reason: str) -> HestonError:
+    return HestonError(Ifail.MODEL_TABLE, f"{reason}. {_LAYOUT}")
+
+
+def read_model(block: Block) -> Model:
+    form, columns = _labelled_columns(block)
+    for name in PARAMETER_ROWS[form]:
+        if not columns.get(name):
+            raise _unreadable(f"{block.name} has no {'value for ' if name in columns else ''}{name}")
+    *varying, initial = _RULES[form]
+    times = "until" if columns.get("until") else "ts"
+    lines = {name: columns[name] for name in (times, *(rule.name for rule in varying)) if columns.get(name)}
+    count = max(map(len, lines.values()))
+    limits.require_within("the number of intervals", count, limits.MAX_INTERVALS)
+    if count > 1 and times not in lines:
+        raise _unreadable(f"{block.name} has {count} intervals but no ts or until")
+    ts = None if times not in lines else _lengths(times, lines[times], count > 1)
+    values: dict[str, Any] = {rule.name: numbers_of(lines[rule.name], rule, count > 1) for rule in varying}
+    values = {name: column[0] if len(column) == 1 else np.array(column) for name, column in values.items()}
+    values[initial.name] = one_value(columns[initial.name], initial)
+    require_equal_lengths(dict(lines), {name for name, line in lines.items() if len(line) == 1 and name != "until"})
+    return Model.from_parameters(form, values, ts)
+
+
+def _lengths(label: str, cells: Sequence[Any], numbered: bool) -> list[float]:
+    if label == "ts":
+        return numbers_of(cells, rules.TS, numbered)
+    ends = numbers_of(cells, UNTIL, numbered)
+    if len(ends) > 1 and ends[0] > LONGEST_TIME:
+        raise HestonError(Ifail.TS, f"until(1) = {rules.shown(ends[0])} {DATE_HINT}")
+    for index, (before, end) in enumerate(pairwise(ends), start=2):
+        if end <= before:
+            raise HestonError(Ifail.TS, f"until({index}) = {rules.shown(end)}, must be later than the one before it")
+    return [end - before for before, end in pairwise([0.0, *ends])]
+
+
+def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
+    """The form, and the cells under each label, without the empty lines and notes among them."""
+    form, header, body = _find_labels(block)
+    places: dict[str, int] = {}
+    for place, label in enumerate(header):
+        name = names.parameter(label, form) if isinstance(label, str) else None
+        if name is None:
+            _require_only_notes(block.name, label, [line[place] for line in body])
+        elif name in places:
+            raise _unreadable(
+                f"{block.name} labels {name} twice, as {rules.shown(header[places[name]])} and {rules.shown(label)}"
+            )
+        else:
+            places[name] = place
+    lines = [[line[place] for place in places.values()] for line in body]
+    if len(lines) > 1:
+        lines = [line for line in lines if not all(map(is_blank, line))]
+        lines = [line for line in lines if not all(is_blank(cell) or is_words(cell) for cell in line)] or lines
+    columns = {name: [line[index] for line in lines] for index, name in enumerate(places)}
+    for column in columns.values():
+        while column and is_blank(column[-1]):
+            column.pop()
+    if columns.get("ts") and columns.get("until"):
+        raise _unreadable(f"{block.name} gives the intervals twice, as ts and as until")
+    return form, columns
+
+
+def _find_labels(block: Block) -> tuple[str, Sequence[Any], Lines]:
+    """The line with the most labels, across or down, and the lines after it."""
+    best, found = 0, None
+    rows = block.rows()
+    for across in (True, False):
+        lines: Lines = rows if across else list(zip(*rows, strict=True))
+        for index, line in enumerate(lines[:_MOST_LINES_ABOVE_LABELS]):
+            words = [cell for cell in line if isinstance(cell, str) and cell]
+            for form in LABELS if len(words) > best else ():
+                known = {names.parameter(word, form) for word in words} - {None}
+                if len(known) > best:
+                    best, found = len(known), (form, line, lines[index + 1 :])
+                if known >= PARAMETER_ROWS[form].keys():
+                    return form, line, lines[index + 1 :]
+    if found is not None:
+        return found
+    for cell in block.cells:
+        if isinstance(cell, CellError):
+            raise InputError.of(cell, Ifail.MODEL_TABLE, block.name)
+    raise _unreadable(
+        f"{block.name} {'is blank' if block.empty() else 'has no labels, and numbers have no agreed order'}"
+    )
+
+
+def _require_only_notes(table: str, label: object, cells: Sequence[Any]) -> None:
+    word = names.squeezed(label) if isinstance(label, str) else ""
+    if isinstance(label, CellError):
+        raise InputError.of(label, Ifail.MODEL_TABLE, f"a label in {table}")
+    if word in _FIT_REPORT or not any(map(_is_number, cells)):
+        return
+    if word in names.AMBIGUOUS:
+        raise _unreadable(f"{label} is the long-run variance in some books and the vol of vol in others")
+    under = "with no label" if is_blank(label) else f"under the unknown label {rules.shown(label)}"
+    raise _unreadable(f"{table} has numbers {under}")
+
+
+def _is_number(cell: object) -> bool:
+    return not isinstance(cell, bool) and isinstance(_as_result(cell), float)
+
+
+def _as_result(cell: object) -> Cell:
+    """An input as an output. What is not a number stays as it is, for the function that reads the table to refuse."""
+    if isinstance(cell, CellError):
+        return cell
+    if is_blank(cell):
+        return ""
+    try:
+        value = as_number(cell, rules.QUANTITY)
+    except HestonError:
+        return str(cell).upper() if isinstance(cell, bool) else str(cell)
+    return value if math.isfinite(value) else CellError("#NUM!")
+
+
+def lay_out(form: str, given: Mapping[str, Block]) -> Rows:
+    """A table of the arguments as they are. Only their lengths are checked, as a short column would seem to hold."""
+    lines = {label: line_of(given[label]) for label in LABELS[form]}
+    if not lines["ts"] and form == "classic":
+        del lines["ts"]
+    initial = _RULES[form][-1].name
+    require_equal_lengths(
+        {label: line for label, line in lines.items() if label != initial},
+        {label for label, line in lines.items() if given[label].single or not line},
+    )
+    return under_labels({label: [_as_result(cell) for cell in line] or [""] for label, line in lines.items()})
+
+
+def columns_of(model: Model, values: Mapping[str, Any]) -> dict[str, list[Cell]]:
+    """`values`, one for each of the model's parameters, in the order of its table and beside its intervals."""
+    named = {**values, "ts": model.ts}
+    return {label: np.ravel(named[label]).tolist() for label in LABELS[model.form] if named[label] is not None}
+
+
+def side_by_side(columns: Sequence[Sequence[Cell]]) -> Rows:
+    height = max(map(len, columns))
+    return [[column[row] if row < len(column) else "" for column in columns] for row in range(height)]
+
+
+def under_labels(columns: Mapping[str, Sequence[Cell]]) -> Rows:
+    return [list(columns), *side_by_side(list(columns.values()))]

@@ -1,0 +1,99 @@
+"""Reads one cell as a number, in whatever locale it was typed, or says why it cannot."""
+
+import datetime
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+
+from heston_xl import rules
+from heston_xl.errors import HestonError
+from heston_xl.rules import Rule
+from heston_xl.sheet.cells import CellError, InputError, is_blank
+
+_TIDY = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff", ""))
+_NUMBER = re.compile(r"([+-]?)\s?([0-9.,][0-9.,'\u2019\s]{0,400}?)(?:[eE]([+-]?[0-9]{1,4}))?\s*(%?)")
+_PLAIN = re.compile(r"([0-9]*)[.,]?([0-9]*)")
+_GROUPED = re.compile(r"([1-9][0-9]{0,2}([.,'\u2019\s])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]*))?")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{1,4}.*|[^\W\d]{3,9}[-. ]*\d\d.*")
+
+LONGEST_TIME = 1000.0
+_HIGHEST_RATE = 2.0
+DATE_HINT = "looks like a date: give the time in years, as (date-TODAY())/365"
+
+
+def parse(text: str) -> float | None:
+    """The number that `text` spells, NaN if it could be either of two, and None if it is not one."""
+    number = _NUMBER.fullmatch(text.translate(_TIDY).strip())
+    if not number:
+        return None
+    sign, digits, exponent, percent = number.groups()
+    if _AMBIGUOUS.fullmatch(digits) and not exponent:
+        return math.nan
+    if plain := _PLAIN.fullmatch(digits):
+        whole, fraction = plain.groups()
+    elif grouped := _GROUPED.fullmatch(digits):
+        whole, fraction = grouped[1].replace(grouped[2], ""), grouped[3] or ""
+    else:
+        return None
+    # Through the exponent, so that "4.1%" is the very number that 0.041 is.
+    return float(f"{sign}{whole}.{fraction}e{int(exponent or 0) - 2 * len(percent)}") if whole or fraction else None
+
+
+def is_words(cell: object) -> bool:
+    """Text that is a label or a note, and not a mistyped number."""
+    return isinstance(cell, str) and parse(cell) is None and re.match(r"\W*[^\W\d]|.*\s[^\W\d]{2}", cell) is not None
+
+
+def as_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
+    """The value of a cell, with its range unchecked."""
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        try:
+            return float(cell)
+        except (OverflowError, ValueError):
+            return math.nan
+    value = parse(cell) if isinstance(cell, str) else None
+    if value is not None and not math.isnan(value):
+        return value
+    where = rules.located(rule.name, position)
+    if isinstance(cell, CellError):
+        raise InputError.of(cell, rule.ifail, where)
+    if is_blank(cell):
+        reason = f"{where} is blank, must be a number{': type 0 for none' if rule in _RATES else ''}"
+    elif isinstance(cell, bool | np.bool_):
+        reason = f"{where} = {str(cell).upper()}, must be a number"
+    elif value is not None:
+        low, high = (str(cell).strip().replace(",", mark) for mark in (".", ""))
+        reason = f"{where} = {rules.shown(cell)} is ambiguous: it could be {low} or {high}. Type it as a number"
+    elif rule in _TIMES and (isinstance(cell, datetime.date) or _DATE.fullmatch(str(cell).strip()[:40])):
+        reason = f"{where} = {rules.shown(str(cell))} {DATE_HINT}"
+    else:
+        raise rule.not_a_number(cell, position)
+    raise HestonError(rule.ifail, reason, malformed=True)
+
+
+UNTIL = Rule("until", rules.TS.ifail, rules.TS.low, rules.TS.high, rules.TS.requirement)
+_RATES, _TIMES = (rules.RATE, rules.DIVIDEND), (rules.EXPIRY, rules.TS, UNTIL)
+
+
+def sheet_range(rule: Rule) -> tuple[float, float]:
+    """A sheet also refuses what is legal but is surely a slip: a date as the expiry, or a rate of 5 for 5%."""
+    if rule is rules.EXPIRY:
+        return rule.low, LONGEST_TIME
+    return (-_HIGHEST_RATE, _HIGHEST_RATE) if rule is rules.RATE or rule is rules.DIVIDEND else (rule.low, rule.high)
+
+
+def checked_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
+    value = as_number(cell, rule, position)
+    if not rule.low <= value <= rule.high:
+        raise rule.out_of_range(value, position)
+    low, high = sheet_range(rule)
+    if not low <= value <= high:
+        percent_hint = f"is over {_HIGHEST_RATE:.0%} in size: {value:g}% is {value / 100:g}"
+        hint = DATE_HINT if rule is rules.EXPIRY else percent_hint
+        raise HestonError(rule.ifail, f"{rules.located(rule.name, position)} = {rules.shown(value)} {hint}")
+    return value

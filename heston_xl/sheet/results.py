@@ -1,0 +1,118 @@
+"""Shapes results into cells: one for each option, or one summary of them all."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from heston_xl import limits
+from heston_xl.arrays import Floats
+from heston_xl.errors import HestonError, Ifail
+from heston_xl.pricing.options import Options
+from heston_xl.pricing.outcome import Outcome
+from heston_xl.rules import Rule
+from heston_xl.sheet.cells import Block, Cell, Rows, Warned, error_cell
+from heston_xl.sheet.chain import Chain, read_chain
+from heston_xl.sheet.model_table import side_by_side, under_labels
+from heston_xl.sheet.show import SPACER, STATUS, Show
+
+Given = Mapping[str, Block]
+# Reads the arguments that all options share, and returns what evaluates the options.
+Prepare = Callable[[Given], Callable[[Options], Outcome]]
+
+
+def _marked(output: str, value: Cell, fault: HestonError) -> Cell:
+    if output in STATUS:
+        return float(fault.ifail) if output == "ifail" else str(fault)
+    if fault.ifail != Ifail.INACCURATE:
+        return "" if output == SPACER else error_cell(fault)
+    return Warned.of(value, str(fault)) if isinstance(value, float) else value
+
+
+def failed(fault: HestonError, show: Show) -> Rows:
+    """The result of a call that has no shape to fill. `ifail` and `message` still answer."""
+    if not set(show.outputs) & set(STATUS):
+        return [[error_cell(fault)]]
+    cells = [_marked(output, "", fault) for output in show.outputs]
+    return [list(show.outputs), cells] if show.everything else [cells]
+
+
+def _rank(fault: HestonError) -> int:
+    """As in S30NCF, the lowest code is the one reported."""
+    return fault.ifail
+
+
+def for_each_option(given: Given, terms: Sequence[Rule], prepare: Prepare, show: Show, default: Sequence[str]) -> Rows:
+    chain = read_chain(given, terms)
+    grid = chain.height > 1 and chain.width > 1
+    outputs = show.outputs or (default[:1] if grid else default)
+    if grid and len(outputs) > 1:
+        reason = f"a {chain.height} x {chain.width} grid holds one output, but show names {len(outputs)}"
+        return [[error_cell(HestonError(Ifail.SHAPES, reason))]]
+    limits.require_within("results x outputs", chain.height * chain.width * len(outputs), limits.MAX_CELLS)
+
+    values, faults = _evaluated(given, chain, prepare)
+    columns = [_column(output, chain, values, faults) for output in outputs]
+    if show.everything:
+        columns = [[output, *column] for output, column in zip(outputs, columns, strict=True)]
+    if grid:
+        return [columns[0][start : start + chain.width] for start in range(0, len(columns[0]), chain.width)]
+    return columns if chain.width > 1 else list(map(list, zip(*columns, strict=True)))
+
+
+def _evaluated(given: Given, chain: Chain, prepare: Prepare) -> tuple[Mapping[str, Floats], dict[int, HestonError]]:
+    try:
+        evaluate = prepare(given)
+        values, faults = evaluate(chain.options) if chain.live else Outcome({}, {})
+    except HestonError as shared:
+        own = {index: min(fault, shared, key=_rank) for index, fault in chain.faults.items()}
+        return {}, dict.fromkeys(chain.live, shared) | own
+    return values, {chain.live[index]: fault for index, fault in faults.items()} | chain.faults
+
+
+def _column(output: str, chain: Chain, values: Mapping[str, Floats], faults: dict[int, HestonError]) -> list[Cell]:
+    count = chain.height * chain.width
+    found: list[Cell] = (
+        values[output].tolist() if output in values else [0.0 if output == "ifail" else ""] * len(chain.live)
+    )
+    column = found
+    if len(found) < count:
+        column = [""] * count
+        for index, value in zip(chain.live, found, strict=True):
+            column[index] = value
+    previous, cell = None, None
+    for index, fault in faults.items():
+        if fault is not previous or fault.ifail == Ifail.INACCURATE:
+            previous, cell = fault, _marked(output, column[index], fault)
+        column[index] = cell  # type: ignore[assignment]
+    return column
+
+
+class Summary(NamedTuple):
+    """A table by its columns, single figures about it, and IFAIL 14 if it applies."""
+
+    table: Mapping[str, list[Cell]]
+    figures: Mapping[str, float]
+    warning: HestonError | None
+
+
+def whole_book(given: Given, terms: Sequence[Rule]) -> Options:
+    """The options of a function that sums over them, so that a fault in one is a fault of all."""
+    chain = read_chain(given, terms)
+    if chain.faults:
+        raise min((chain.faults[index] for index in sorted(chain.faults)), key=_rank)
+    return chain.options
+
+
+def summarised(given: Given, summarise: Callable[[Given], Summary], show: Show, whole: str) -> Rows:
+    """`whole` is the name under which `show` asks for the labelled table."""
+    table, figures, fault = summarise(given)
+    columns: dict[str, list[Cell]] = {**table, **{name: [value] for name, value in figures.items()}}
+    columns |= {"ifail": [0.0], "message": [""]}
+    if fault:
+        columns = {name: [_marked(name, value, fault) for value in column] for name, column in columns.items()}
+    if show.everything:
+        return under_labels(columns)
+    wanted = [name for output in show.outputs or (whole,) for name in (table if output == whole else (output,))]
+    if lacking := [name for name in wanted if name not in columns and name != SPACER]:
+        raise HestonError(Ifail.UNKNOWN_NAME, f"show names {lacking[0]}, but this model has {', '.join(table)}")
+    body = side_by_side([columns.get(name, [""]) for name in wanted])
+    return [list(wanted), *body] if whole in show.outputs or not show.outputs else body
