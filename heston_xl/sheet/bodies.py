@@ -1,7 +1,7 @@
 """What each worksheet function does with its arguments. The kernels are imported when first needed."""
 
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from importlib import import_module
 from typing import Any
@@ -105,8 +105,12 @@ def message_of(cell: object) -> str:
     return cell.message if isinstance(cell, Warned) else ""
 
 
+def explanation(rows: Sequence[Sequence[object]]) -> Rows:
+    return [[message_of(cell) for cell in row] for row in rows]
+
+
 def why(given: Given) -> Rows:
-    return [[message_of(cell) for cell in row] for row in given["cell"].rows()]
+    return explanation(given["cell"].rows())
 
 
 def info(given: Given) -> Rows:

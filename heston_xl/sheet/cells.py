@@ -1,5 +1,6 @@
 """What a cell can hold, on the way in and on the way out."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,6 +19,12 @@ class CellError:
     code: str
     ifail: int | None = None
     message: str = ""
+
+    @classmethod
+    def with_message(cls, code: str, message: str) -> Self:
+        """For a host that carries only the text. One that is not ours is dropped."""
+        ifail = re.match(r"IFAIL=(-?[0-9]+): ", message)
+        return cls(code, int(ifail[1]), message) if ifail else cls(code)
 
 
 class Warned(float):

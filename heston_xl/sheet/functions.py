@@ -113,9 +113,7 @@ _DECLARED = (
         "Gives the sensitivity of a book of options to each parameter of the model in each interval.",
         (*OPTION, MODEL, _optional("quantity", "Size of each position, negative if short. Default 1.")),
         bodies.risk,
-        {
-            "risk": "Derivatives of Σ quantity × price, as a model table. Its ts column only names the intervals."
-        },
+        {"risk": "Derivatives of Σ quantity × price, as a model table. Its ts column only names the intervals."},
         _COLUMNS,
     ),
     per_option(

@@ -1,0 +1,3 @@
+from heston_xl.cli import main
+
+main()

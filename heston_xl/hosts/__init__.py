@@ -1,0 +1,1 @@
+"""Each host turns its program's values into cells and back, and nothing more."""

@@ -1,0 +1,63 @@
+"""The worker process: started on the first call, and again if it has died."""
+
+from __future__ import annotations
+
+import atexit
+import json
+import os
+import subprocess
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+# LibreOffice points these at its own Python and libraries.
+_FOREIGN = ("PYTHONPATH", "PYTHONHOME", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "__PYVENV_LAUNCHER__")
+_PAUSE_SECONDS = 1.0
+UNREACHABLE = {"error": "#N/A", "message": "Python could not be reached: run heston-xl doctor"}
+
+
+class Worker:
+    def __init__(self, python: str) -> None:
+        self._command = [python, "-P", "-m", "heston_xl.hosts.calc.worker", str(os.getpid())]
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+        self._failed_at = float("-inf")
+        atexit.register(self.stop)
+
+    def call(self, name: str, arguments: list[Any]) -> list[list[Any]]:
+        request = json.dumps([name, arguments]).encode() + b"\n"
+        with self._lock:
+            # After a failure, the other cells of the same calculation do not each try again.
+            for _ in range(2 if time.monotonic() - self._failed_at > _PAUSE_SECONDS else 0):
+                try:
+                    return self._ask(request)
+                except (OSError, ValueError):
+                    self.stop()
+            self._failed_at = time.monotonic()
+        return [[UNREACHABLE]]
+
+    def _ask(self, request: bytes) -> list[list[Any]]:
+        if self._process is None:
+            self._process = subprocess.Popen(
+                self._command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env={name: value for name, value in os.environ.items() if name not in _FOREIGN},
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+        requests, answers = self._process.stdin, self._process.stdout
+        assert requests is not None
+        assert answers is not None
+        requests.write(request)
+        requests.flush()
+        rows: list[list[Any]] = json.loads(answers.readline())
+        return rows
+
+    def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            with suppress(OSError), process:
+                pass

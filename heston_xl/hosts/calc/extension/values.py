@@ -1,0 +1,43 @@
+"""Cell values as Calc's add-in interface carries them."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any
+
+# Calc holds an error as a NaN with its number in the low bits.
+ERROR_NUMBERS = {
+    "#NUM!": 503,
+    "#VALUE!": 519,
+    "#N/A": 32767,
+    "#DIV/0!": 532,
+    "#REF!": 524,
+    "#NAME?": 525,
+    "#NULL!": 521,
+}
+_ERRORS = {code: struct.unpack("<d", struct.pack("<Q", 0x7FF8 << 48 | n))[0] for code, n in ERROR_NUMBERS.items()}
+_WHOLE_HEIGHTS, _WHOLE_WIDTHS = (1_048_576, 16_777_216), (1024, 16_384)
+
+
+def from_calc(value: Any, zero_is_blank: bool) -> Any:
+    """A single blank cell arrives as 0. A whole column or row is cut at its last value, but stays a range."""
+    if not isinstance(value, tuple):
+        return None if zero_is_blank and value == 0 else value
+    if len(value) in _WHOLE_HEIGHTS:
+        return _cut(value)
+    return list(zip(*_cut(tuple(zip(*value))))) if len(value[0]) in _WHOLE_WIDTHS and value[0][-1] == "" else value
+
+
+def _cut(rows: tuple[Any, ...]) -> tuple[Any, ...]:
+    blank, end = ("",) * len(rows[0]), len(rows)
+    while end > 2 and rows[end - 1] == blank:
+        end -= 1
+    return rows[:end]
+
+
+def to_calc(rows: list[list[Any]]) -> tuple[tuple[Any, ...], ...]:
+    return tuple(tuple(_plain(cell) if isinstance(cell, dict) else cell for cell in row) for row in rows)
+
+
+def _plain(cell: dict[str, Any]) -> Any:
+    return _ERRORS.get(cell["error"], _ERRORS["#VALUE!"]) if "error" in cell else cell["value"]

@@ -1,0 +1,66 @@
+"""What `doctor` reports, the checks that no host owns, and compiling the kernels ahead of the first cell."""
+
+import platform
+import sys
+from collections.abc import Iterator
+from importlib import metadata
+from typing import NamedTuple
+
+from heston_xl import progress, sheet
+from heston_xl.version import __version__
+
+# NAG's example for S30NCF, whose published price is 4.0074.
+TRIAL = ("C", 100.0, 100.0, 1.0, [[0.35, 0.65]], 1.0, [[2.25, 1.5]], [[2.0, 1.5]], [[-0.05, 0.1]], [[0.04, 0.13]], 1.0)
+_TRIAL_PRICE = 4.007366056508928
+_REINSTALL = "reinstall heston-xl with pip, then run: heston-xl install"
+
+
+class Check(NamedTuple):
+    link: str
+    passed: bool
+    found: str
+    remedy: str
+
+
+def trial_check(link: str, price: object, remedy: str) -> Check:
+    """Whether `price` is that of TRIAL."""
+    passed = isinstance(price, float) and abs(price - _TRIAL_PRICE) < 1e-9
+    return Check(link, passed, f"{price:.10f}" if passed else str(getattr(price, "message", price)), remedy)
+
+
+def compile_kernels() -> list[str]:
+    """Run each kernel once. Returns the messages of any that failed."""
+    model = sheet.call("HESTON_MODEL", 0.04, 1.5, 0.04, 0.6, -0.7)
+    option = ("C", [[90.0], [110.0]], 100.0, 0.0, 0.0, 1.0, model)
+    results = (
+        sheet.call("HESTON_RISK", *option),
+        sheet.call("HESTON_VOL", *option[1:]),
+        sheet.call("HESTON_MC", *option, 4096.0, 8.0, "SOBOL"),
+    )
+    return [rows[0][0].message for rows in results if isinstance(rows[0][0], sheet.CellError)]
+
+
+class _CompileWatch(progress.Listener):
+    def __init__(self, relay: progress.Listener) -> None:
+        self.compiled, self._relay = False, relay
+
+    def compiling(self) -> None:
+        self.compiled = True
+        self._relay.compiling()
+
+
+def core_checks() -> Iterator[Check]:
+    try:
+        versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "scipy", "xlwings"))
+        found = f"heston-xl {__version__}, {versions}, on Python {platform.python_version()} at {sys.executable}"
+        yield Check("Package", True, found, "")
+    except metadata.PackageNotFoundError as missing:
+        yield Check("Package", False, f"{missing.name} is not installed", _REINSTALL)
+    watch = _CompileWatch(progress.listener())
+    with progress.listening(watch):
+        failures = compile_kernels()
+    state = (
+        "compiled just now. If that recurs, set NUMBA_CACHE_DIR to a writable folder" if watch.compiled else "cached"
+    )
+    yield Check("Kernels", not failures, failures[0] if failures else state, _REINSTALL)
+    yield trial_check("Trial price", sheet.call("HESTON_TS", *TRIAL)[0][0], _REINSTALL)

@@ -1,0 +1,1 @@
+"""A spreadsheet engine inside this process, for `eval`, `calc` and `demo`."""

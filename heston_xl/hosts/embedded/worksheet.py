@@ -1,0 +1,103 @@
+"""The cells of one worksheet's XML: finding its formulas, and writing values while keeping all else."""
+
+import re
+from bisect import bisect
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lxml import etree
+
+from heston_xl.hosts.embedded.addresses import Area, address, row_and_column
+from heston_xl.hosts.embedded.engine import Value
+from heston_xl.hosts.embedded.package import Element, children
+from heston_xl.sheet import CellError
+
+_STORABLE_ERRORS = {"#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#N/A"}
+# What XML cannot hold, and text that would be taken for its escape.
+_ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_PRESERVE_SPACE = {"{http://www.w3.org/XML/1998/namespace}space": "preserve"}
+
+
+class FormulaCell(NamedTuple):
+    """`area` is what its result filled when it was saved. A formula that `spills` may fill another next time."""
+
+    area: Area
+    element: Element
+    kind: str
+    spills: bool
+
+
+class Worksheet:
+    def __init__(self, root: Element) -> None:
+        self.root = root
+        self._namespace = root.tag[: root.tag.rfind("}") + 1]
+        self._data = children(root, "sheetData")[0]
+        self._rows: dict[int, Element] = {}
+        self._cells: dict[tuple[int, int], Element] = {}
+        row = 0
+        for line in children(self._data, "row"):
+            row, column = int(line.get("r", row + 1)), 0
+            self._rows[row] = line
+            line.set("r", str(row))
+            for cell in children(line, "c"):
+                column = row_and_column(cell.get("r") or address(row, column + 1))[1]
+                cell.set("r", address(row, column))
+                self._cells[row, column] = cell
+
+    def formulas(self) -> Iterator[FormulaCell]:
+        for place, cell in list(self._cells.items()):
+            element = cell.find(f"{self._namespace}f")
+            if element is not None and (element.text or element.get("t")):
+                kind = element.get("t", "normal")
+                filled = element.get("ref") if kind in ("array", "dataTable") else None
+                spills = kind == "array" and cell.get("cm") is not None
+                yield FormulaCell(Area.of(filled) if filled else Area(*place), element, kind, spills)
+
+    def clear(self, area: Area) -> None:
+        """Remove the values in `area`, and keep its formulas and styles."""
+        for place in area.cells():
+            if (cell := self._cells.get(place)) is not None:
+                cell[:] = [child for child in cell if child.tag not in (f"{self._namespace}v", f"{self._namespace}is")]
+                for attribute in ("t", "vm"):
+                    cell.attrib.pop(attribute, "")
+
+    def write(self, row: int, column: int, value: Value, calculated: bool = True) -> None:
+        self.clear(Area(row, column))
+        if value is None:
+            return
+        cell = self._cell(row, column)
+        if isinstance(value, CellError):
+            kind, text = "e", value.code if value.code in _STORABLE_ERRORS else "#VALUE!"
+        elif isinstance(value, str):
+            kind, text = "str" if calculated else "inlineStr", _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", value)
+        else:
+            kind, text = ("b", str(int(value))) if isinstance(value, bool) else ("", repr(value).removesuffix(".0"))
+        holder = etree.Element(self._namespace + ("is" if kind == "inlineStr" else "v"))
+        cell.insert(len(children(cell, "f")), holder)
+        (
+            etree.SubElement(holder, f"{self._namespace}t", _PRESERVE_SPACE) if kind == "inlineStr" else holder
+        ).text = text
+        if kind:
+            cell.set("t", kind)
+
+    def forget_dimension(self) -> None:
+        """The stated extent is optional, and some readers stop at it."""
+        for dimension in children(self.root, "dimension"):
+            self.root.remove(dimension)
+
+    def _cell(self, row: int, column: int) -> Element:
+        if row not in self._rows:
+            line = etree.Element(f"{self._namespace}row", r=str(row))
+            if row - 1 in self._rows:
+                self._rows[row - 1].addnext(line)
+            else:
+                self._data.insert(bisect(sorted(self._rows), row), line)
+            self._rows[row] = line
+        if (row, column) not in self._cells:
+            line = self._rows[row]
+            line.attrib.pop("spans", "")
+            columns = [row_and_column(cell.get("r", ""))[1] for cell in children(line, "c")]
+            self._cells[row, column] = etree.Element(f"{self._namespace}c", r=address(row, column))
+            line.insert(bisect(columns, column), self._cells[row, column])
+            self.forget_dimension()
+        return self._cells[row, column]

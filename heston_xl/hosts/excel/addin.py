@@ -1,0 +1,57 @@
+"""Builds the .xlam, in the shell of the installed xlwings' own add-in template, and reads one back."""
+
+import sys
+import tempfile
+from importlib import metadata
+from pathlib import Path
+
+from pyopenvba import ExcelFile
+
+from heston_xl.hosts.excel.modules import ON_OPENING, Launch, modules
+from heston_xl.hosts.files import HostError
+
+FILE_NAME = "heston-xl.xlam"
+
+
+def this_launch() -> Launch:
+    """For the Python that is running now."""
+    python = Path(sys.executable)
+    windowless = python.with_name("pythonw.exe")
+    xlwings = metadata.distribution("xlwings")
+    dlls = [Path(str(file.locate())).resolve() for file in xlwings.files or () if file.name.startswith("xlwings64")]
+    folder = dlls[0].parent if dlls else Path(sys.prefix)
+    return Launch(_in_code_page(str(windowless if windowless.exists() else python)), str(folder), xlwings.version)
+
+
+def _in_code_page(path: str) -> str:
+    """xlwings' DLL starts Python through the ANSI API. The 8.3 name stands in for one that it cannot spell."""
+    if sys.platform == "win32" and path.encode("mbcs", "replace").decode("mbcs") != path:
+        import ctypes
+
+        short = ctypes.create_unicode_buffer(32_768)
+        ctypes.windll.kernel32.GetShortPathNameW(path, short, len(short))
+        if not (short.value and short.value.isascii()):
+            raise HostError(f"Excel cannot start {path}: install heston-xl in a folder with a Latin name")
+        return short.value
+    return path
+
+
+def build(launch: Launch) -> bytes:
+    template = Path(str(metadata.distribution("xlwings").locate_file("xlwings/quickstart_addin.xlam")))
+    with tempfile.TemporaryDirectory() as folder, ExcelFile(template) as addin:
+        project = addin.vba_project()
+        for name, source in modules(launch).items():
+            project.add_module(name, source.replace("\n", "\r\n"))
+        # xlwings' own VBA lets a workbook's settings choose the interpreter.
+        for name in {"xlwings", "Dictionary", "Module1"} & set(project.module_names()):
+            project.delete_module(name)
+        addin.set_module("ThisWorkbook", addin.get_module("ThisWorkbook") + ON_OPENING.replace("\n", "\r\n"))
+        addin.save(Path(folder, FILE_NAME))
+        return Path(folder, FILE_NAME).read_bytes()
+
+
+def outdated_modules(path: Path, launch: Launch) -> list[str]:
+    """The modules of the add-in at `path` that are not what `build` would write now."""
+    with ExcelFile(path) as addin:
+        found = {name: source.replace("\r\n", "\n") for name, source in addin.vba_modules().items()}
+    return [name for name, source in modules(launch).items() if source.strip() not in found.get(name, "")]

@@ -1,0 +1,79 @@
+"""What the commands print. Nothing is read as markup, so a user's text stays as it is."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from heston_xl import progress
+
+_QUIET_SECONDS = 1.0
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text)
+
+
+def say(text: str = "") -> None:
+    print(_printable(text), flush=True)
+
+
+def complain(text: str) -> None:
+    print(_printable(text), file=sys.stderr, flush=True)
+
+
+def _cell_text(cell: object, digits: int) -> str:
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, float):
+        return f"{cell:.{digits}g}"
+    return _printable("" if cell is None else str(getattr(cell, "code", cell)))
+
+
+def print_table(rows: Sequence[Sequence[object]], digits: int = 11) -> None:
+    """In plain columns, which no narrow window can cut a digit from."""
+    texts = [[_cell_text(cell, digits) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    numeric = [any(isinstance(cell, float) for cell in column) for column in zip(*rows, strict=True)]
+    aligned = [str.rjust if is_numeric else str.ljust for is_numeric in numeric]
+    lines = (
+        "  ".join(fit(text, width) for text, fit, width in zip(row, aligned, widths, strict=True)) for row in texts
+    )
+    print("\n".join(line.rstrip() for line in lines), flush=True)
+
+
+class _Reporter(progress.Listener):
+    def __init__(self) -> None:
+        self._said_compiling = False
+        self._started = time.monotonic()
+        self.bar: Any = None
+
+    def compiling(self) -> None:
+        if not self._said_compiling:
+            self._said_compiling = True
+            complain("Compiling the kernels for this machine. That takes under a minute, once.")
+
+    def advanced(self, done: int, total: int) -> None:
+        if self.bar is None:
+            if total == 1 or time.monotonic() - self._started < _QUIET_SECONDS:
+                return
+            from rich.console import Console
+            from rich.progress import Progress
+
+            self.bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+            self.bar.add_task("Calculating")
+            self.bar.start()
+        self.bar.update(self.bar.task_ids[0], completed=done, total=total)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Say when the kernels compile, and show a bar for work that takes more than a moment."""
+    reporter = _Reporter()
+    try:
+        with progress.listening(reporter):
+            yield
+    finally:
+        if reporter.bar is not None and not reporter.bar.disable:
+            reporter.bar.stop()

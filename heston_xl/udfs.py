@@ -1,0 +1,45 @@
+"""The worksheet functions as xlwings UDFs. Our add-in calls these, and so can xlwings' own "Import Functions".
+
+A UDF cannot return a cell error, so an error comes back as text. The add-in's VBA makes it a real one.
+"""
+
+import inspect
+import keyword
+from collections.abc import Callable
+
+import xlwings as xw
+
+from heston_xl import sheet
+from heston_xl.hosts.excel.values import CATEGORY, from_excel, to_excel
+from heston_xl.sheet.declaration import Function
+
+
+def _udf(function: Function) -> Callable[..., object]:
+    names = [argument.name + "_" * keyword.iskeyword(argument.name) for argument in function.arguments]
+    signature = inspect.Signature(
+        [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.POSITIONAL_OR_KEYWORD,
+                default=None if argument.optional else inspect.Parameter.empty,
+            )
+            for name, argument in zip(names, function.arguments, strict=True)
+        ]
+    )
+
+    def udf(*given, **named):  # type: ignore[no-untyped-def]  # xlwings takes annotations for converters.
+        arguments = signature.bind(*given, **named)
+        arguments.apply_defaults()
+        return to_excel(sheet.call(function.name, *map(from_excel, arguments.args)))
+
+    udf.__name__ = udf.__qualname__ = function.name
+    udf.__doc__ = function.help
+    udf.__signature__ = signature  # type: ignore[attr-defined]
+    # "raw" keeps the difference between a row and a column, and between a blank and a zero.
+    for name, argument in zip(names, function.arguments, strict=True):
+        udf = xw.arg(name, "raw", doc=argument.help)(udf)
+    decorated: Callable[..., object] = xw.func(category=CATEGORY)(xw.ret("raw")(udf))
+    return decorated
+
+
+globals().update({name: _udf(function) for name, function in sheet.FUNCTIONS.items()})
