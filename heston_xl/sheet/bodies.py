@@ -6,8 +6,6 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from heston_xl import limits, rules
 from heston_xl.errors import HestonError, Ifail
 from heston_xl.model import Model
@@ -16,6 +14,7 @@ from heston_xl.pricing.outcome import Outcome, gravest
 from heston_xl.pricing.simulation.settings import NUMBERS, Settings, read_settings
 from heston_xl.sheet.cells import Block, Cell, CellError, InputError, Rows, Warned, is_blank
 from heston_xl.sheet.intervals import line_of, one_value, read_arrays
+from heston_xl.sheet.memo import shared
 from heston_xl.sheet.model_table import columns_of, read_model
 from heston_xl.sheet.numbers import as_number
 from heston_xl.sheet.results import Given, Prepare, Summary, whole_book
@@ -52,7 +51,7 @@ def simulation(given: Given) -> Evaluate:
     model = read_model(given["model"])
     settings = read_settings(**{name: _setting(given[name]) for name in Settings._fields})
     evaluate = _pricing("simulation.monte_carlo", "evaluate_monte_carlo")
-    return partial(evaluate, model=model, settings=settings, most_work=limits.MAX_SHEET_PATH_STEPS)
+    return lambda options: shared(evaluate, options, model, settings, limits.MAX_SHEET_PATH_STEPS)
 
 
 def _setting(block: Block) -> object:
@@ -91,10 +90,10 @@ def calibration(given: Given) -> Summary:
     if given["weights"].empty():
         given = {**given, "weights": Block("weights", 1.0)}
     quotes = whole_book(given, (*SPOT_TERMS, rules.VOLS, rules.WEIGHTS))
-    ts = None if given["ts"].empty() else np.array(read_arrays([given["ts"]], [rules.TS])[0])
+    ts = None if given["ts"].empty() else tuple(read_arrays([given["ts"]], [rules.TS])[0])
     start = None if given["start"].empty() else read_model(given["start"])
-    fixed = _filled(given["fixed"], Ifail.UNKNOWN_NAME)
-    fit, warning = _pricing("calibration.calibrate", "evaluate_calibration")(quotes, ts, start, fixed)
+    fixed = tuple(map(str, _filled(given["fixed"], Ifail.UNKNOWN_NAME)))
+    fit, warning = shared(_pricing("calibration.calibrate", "evaluate_calibration"), quotes, ts, start, fixed)
     figures = {name: float(getattr(fit, name)) for name in ("rmse", "max_error", "iterations", "converged")}
     return Summary(columns_of(fit.model, fit.model.parameters), figures, warning)
 

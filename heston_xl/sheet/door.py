@@ -4,13 +4,11 @@ from itertools import zip_longest
 
 from heston_xl import rules
 from heston_xl.errors import HestonError, Ifail
+from heston_xl.sheet import memo
 from heston_xl.sheet.cells import Block, CellError, Rows, error_cell
 from heston_xl.sheet.declaration import Function
 from heston_xl.sheet.functions import FUNCTIONS
-from heston_xl.sheet.memo import Memo, key_of
 from heston_xl.sheet.results import failed
-
-memo = Memo()
 
 
 def call(name: str, *arguments: object) -> Rows:
@@ -39,11 +37,11 @@ def _remembered(function: Function, arguments: tuple[object, ...]) -> Rows:
     if len(arguments) > len(function.arguments):
         reason = f"{function.name} takes at most {len(function.arguments)} arguments, not {len(arguments)}"
         raise HestonError(Ifail.SHAPES, reason)
-    key = key_of(function.name, arguments) if function.remembered else None
-    rows = None if key is None else memo.get(key)
+    key = memo.key_of(function.name, arguments) if function.remembered else None
+    rows = None if key is None else memo.results.get(key)
     if rows is None:
         pairs = zip_longest(function.arguments, arguments)
         rows = function.compute({argument.name: Block(argument.name, given) for argument, given in pairs})
         if key is not None:
-            memo.put(key, rows)
+            memo.results.put(key, rows)
     return rows

@@ -5,7 +5,13 @@ import io
 import pickle
 import threading
 from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any, TypeVar
 
+import numpy as np
+
+from heston_xl.pricing.options import Options
 from heston_xl.sheet.cells import Rows
 
 # About 100 MB at most. An entry's key and lists cost as much as this many cells.
@@ -60,3 +66,29 @@ class Memo:
 
 def _cost(rows: Rows) -> int:
     return _ENTRY_COST + len(rows) * len(rows[0])
+
+
+Result = TypeVar("Result")
+_MOST_SHARED, _LARGEST_SHARED = 64, 200_000
+
+
+def shared(evaluate: Callable[..., Result], options: Options, *others: Hashable) -> Result:
+    """`evaluate(options, *others)`, done once for calls that differ only in `show`."""
+    if options.table.size > _LARGEST_SHARED:
+        return evaluate(options, *others)
+    result: Result = _shared(evaluate, options.table.tobytes(), len(options.table), *others)
+    return result
+
+
+@lru_cache(maxsize=_MOST_SHARED)
+def _shared(evaluate: Callable[..., Any], table: bytes, rows: int, *others: Hashable) -> Any:
+    columns = np.frombuffer(table).reshape(rows, -1).copy()
+    return evaluate(Options(columns, columns.shape[1:]), *others)
+
+
+results = Memo()
+
+
+def forget() -> None:
+    results.clear()
+    _shared.cache_clear()

@@ -9,6 +9,7 @@ import formualizer
 
 from heston_xl import sheet
 from heston_xl.hosts.embedded.addresses import address
+from heston_xl.hosts.embedded.lifting import for_each
 from heston_xl.sheet.bodies import CANNOT_TELL, explanation, message_of
 from heston_xl.sheet.cells import Block, CellError, Rows
 
@@ -109,6 +110,7 @@ class Engine:
         }
         for name, function in ({name: partial(self._call, name) for name in sheet.FUNCTIONS} | helpers).items():
             self.book.register_function(name, partial(self._run, function))
+        self.book.register_function("HXL_EACH", partial(self._interruptible, for_each))
 
     def calculate(self, places: list[tuple[str, int, int]]) -> dict[tuple[str, int, int], str]:
         """Calculate the workbook, whose formulas are at `places`. Returns why the engine refused any of them."""
@@ -137,8 +139,11 @@ class Engine:
         return None if spill is None or spill.extent is None else str(spill.extent).rpartition("!")[2]
 
     def _run(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._interruptible(lambda: _to_engine(function(*map(from_engine, arguments))))
+
+    def _interruptible(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return None if self._interrupted else _to_engine(function(*map(from_engine, arguments)))
+            return None if self._interrupted else function(*arguments)
         except KeyboardInterrupt:
             # The engine would turn it into #VALUE! and go on.
             self._interrupted = True

@@ -7,9 +7,11 @@ for formulas, and keeps no message with a stored error. The HXL_ functions are i
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import formualizer
 
+from heston_xl.hosts.embedded import lifting
 from heston_xl.hosts.embedded.engine import knows
 from heston_xl.sheet import FUNCTIONS
 
@@ -35,6 +37,35 @@ class _Call:
     arguments: list[list["str | _Call"]] = field(default_factory=lambda: [[]])
     separators: list[str] = field(default_factory=list)
     closing: str = ""
+    # The places of the arguments that have a range or an array among their own terms.
+    ranged: set[int] = field(default_factory=set)
+
+    @property
+    def name(self) -> str:
+        return _bare(self.opening[:-1])
+
+    @cached_property
+    def array_places(self) -> set[int]:
+        """The places of the arguments that may be arrays."""
+        inner = (
+            (place, part) for place, parts in enumerate(self.arguments) for part in parts if isinstance(part, _Call)
+        )
+        return self.ranged | {place for place, call in inner if call.may_be_array}
+
+    @property
+    def lifted(self) -> bool:
+        """Whether an argument that should be a single value may be an array."""
+        return not self.array_places.isdisjoint(lifting.single_places(self.name, len(self.arguments)))
+
+    @property
+    def may_be_array(self) -> bool:
+        if self.ours or self.opening == "{" or self.name in lifting.EXPANDING:
+            return True
+        if self.name == "INDEX" and any(_only(parts) in (None, "0") for parts in self.arguments[1:]):
+            return True
+        if lifting.single_places(self.name, len(self.arguments)):
+            return self.lifted
+        return bool(self.array_places) and self.name not in lifting.REDUCING
 
     @property
     def ours(self) -> str | None:
@@ -89,6 +120,9 @@ class Formula:
                 stack[-1].arguments.append([])
             else:
                 stack[-1].arguments[-1].append(value)
+                cells = names.get(value.upper(), value)
+                if subtype != "Text" and (re.search(r"[:\[]|#$|^_xlpm", cells, re.IGNORECASE)):
+                    stack[-1].ranged.add(len(stack[-1].arguments) - 1)
 
     @property
     def whole_call(self) -> _Call | None:
@@ -107,9 +141,13 @@ class Formula:
         return f"HXL_FIT({self.rewritten()},{height},{width})" if size else self.rewritten()
 
 
+def _bare(function: str) -> str:
+    return re.sub(r"^(_XL[A-Z]+\.)+", "", function.upper())
+
+
 def _require_known(function: str) -> None:
     """Checked beforehand, as IFERROR would hide the engine's #NAME? behind a plausible value."""
-    name = re.sub(r"^(_XL[A-Z]+\.)+", "", function.upper())
+    name = _bare(function)
     if not (function.lower().startswith("_xlpm.") or name in _SYNTAX or knows(name)):
         raise UncalculableError(f"uses {function}, which the engine does not have")
 
@@ -139,6 +177,14 @@ def _helper(name: str, leading: str, call: _Call) -> str:
 
 
 def _written(call: _Call) -> str:
+    if call.lifted:
+        texts = [_joined(argument).strip() for argument in call.arguments]
+        single = lifting.single_places(call.name, len(texts))
+        roles = (
+            lifting.OMITTED if not text else lifting.SINGLE if n in single else lifting.WHOLE
+            for n, text in enumerate(texts)
+        )
+        return f'HXL_EACH("{call.name}","{"".join(roles)}",{",".join(text or "0" for text in texts)})'
     if call.ours is None:
         pairs = zip(call.arguments, [*call.separators, call.closing], strict=True)
         return call.opening + "".join(_joined(argument) + after for argument, after in pairs)

@@ -1,0 +1,1 @@
+"""Builds the trader workbook, one file a sheet."""

@@ -1,0 +1,41 @@
+"""The kinds of input: how each is formatted, and what its validation lets in."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from heston_xl.demo import style
+
+
+class Field(NamedTuple):
+    number_format: str
+    validation: dict[str, Any]
+
+
+def between(low: float, high: float, number_format: str, advice: str, whole: bool = False) -> Field:
+    rule = {"validate": "integer" if whole else "decimal", "criteria": "between", "minimum": low, "maximum": high}
+    return Field(number_format, {**rule, "error_message": advice})
+
+
+def choice(words: Sequence[str]) -> Field:
+    return Field("General", {"validate": "list", "source": list(words)})
+
+
+LEVEL = between(1e-9, 1e12, style.LEVEL, "A positive number.")
+RATE = between(-1, 2, style.PERCENT, "A continuous rate, such as 3%.")
+YEARS = between(1e-6, 100, style.YEARS, "A time in years, not a date: (date-TODAY())/365.")
+VOL = between(1e-4, 5, style.PERCENT, "A volatility, such as 20%.")
+CALL_PUT = choice("CP")
+
+_VARIANCE = between(0, 25, "0.0000", "A variance: 0.04 for a volatility of 20%.")
+_SPEED = between(0, 1000, "0.000", "Zero or more.")
+POSITIVE = between(1e-9, 1000, "0.000", "A positive number.")
+CORRELATION = between(-1, 1, "0.000", "From -1 to 1.")
+# A classic model table's columns, with the unit of each.
+MODEL = {
+    "v0": (_VARIANCE, "variance"),
+    "kappa": (_SPEED, "per year"),
+    "theta": (_VARIANCE, "variance"),
+    "xi": (_SPEED, "vol of vol"),
+    "rho": (CORRELATION, "correlation"),
+    "ts": (YEARS, "years"),
+}

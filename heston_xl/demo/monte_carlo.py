@@ -1,0 +1,114 @@
+"""The Monte Carlo sheet: Premia's inputs and outputs, and what Robbins-Monro gains."""
+
+import math
+from typing import Any
+
+from heston_xl import limits
+from heston_xl.demo import fields, style
+from heston_xl.demo.page import Page, Series, first_message
+from heston_xl.pricing.simulation.settings import GENERATORS, METHODS, SCHEMES
+
+NAME = "Monte Carlo"
+_MODEL = {"v0": 0.01, "kappa": 2, "theta": 0.01, "xi": 0.2, "rho": 0.5}
+_OUTPUTS = ["Price", "Price error", "Delta", "Delta error", "Price low", "Price high", "Delta low", "Delta high"]
+
+CHECKS = {
+    "Check_Simulated_Price": (
+        "The simulated price is within four errors of the exact one",
+        f"ABS('{NAME}'!C16-'{NAME}'!C17)<=4*'{NAME}'!D16",
+    ),
+    "Check_Simulated_Delta": (
+        "The simulated delta is within four errors of the exact one",
+        f"ABS('{NAME}'!E16-'{NAME}'!E17)<=4*'{NAME}'!F16",
+    ),
+}
+
+
+def _option(strikes: str = "McStrike") -> str:
+    return f"McCallPut,{strikes},McSpot,McRate,McDividend,McExpiry,McModel"
+
+
+def _simulation(strikes: str = "McStrike", paths: str = "Paths", method: str = "Method") -> str:
+    return f"HESTON_MC({_option(strikes)},{paths},Steps,Generator,Inc,Confidence,Seed,{method},Scheme"
+
+
+def _whole(low: int, high: int) -> fields.Field:
+    return fields.between(low, high, style.WHOLE, f"A whole number from {low} to {high:,}.", whole=True)
+
+
+def write(book: Any) -> None:
+    purpose = "Premia's Robbins-Monro simulation on its default inputs, beside the exact answer."
+    page = Page(book, NAME, "Monte Carlo", purpose, [90] * 6 + [96, 80, 90, 90, 130, 130])
+    _inputs(page)
+    page.section("B14:J14", "Outputs")
+    page.row("B15", ["", *_OUTPUTS], style.HEADER)
+    page.row("B16", ["Simulated"], style.RESULT, style.LEFT)
+    page.array("C16:J16", f"{_simulation()},C15:J15)", "#,##0.00000", style.KEY_RESULT)
+    page.row("B17", ["Exact", *[""] * len(_OUTPUTS)], style.RESULT, style.LEFT)
+    page.formula("C17", f"HESTON_PRICE({_option()})", "#,##0.00000")
+    page.formula("E17", f'HESTON_GREEKS({_option()},"delta")', "0.00000")
+    page.row("L15", ["Variance ratio", "Steps"], style.HEADER)
+    page.array("L16:M16", f"{_simulation()},L15:M15)", ["#,##0.0", style.WHOLE])
+    page.section("L14:M14", "This run")
+    page.message("B18", first_message(_simulation()), "Message_Simulation")
+    page.define("Simulated", "B15:J17")
+    _by_strike(page)
+    _by_paths(page)
+
+
+def _inputs(page: Page) -> None:
+    page.section("B4:D4", "Option")
+    page.labelled_inputs(
+        "B5",
+        [
+            ("Call or put", "McCallPut", "C", fields.CALL_PUT, ""),
+            ("Strike", "McStrike", 100, fields.LEVEL, "price"),
+            ("Spot", "McSpot", 100, fields.LEVEL, "price"),
+            ("Rate", "McRate", math.log(1.1), fields.RATE, "continuous"),
+            ("Dividend", "McDividend", 0, fields.RATE, "continuous"),
+            ("Expiry", "McExpiry", 1, fields.YEARS, "years"),
+        ],
+    )
+    page.section("F4:H4", "Model")
+    page.labelled_inputs("F5", [(label, "", value, *fields.MODEL[label]) for label, value in _MODEL.items()])
+    page.define("McModel", "F5:G9")
+    page.section("J4:M4", "Simulation")
+    page.labelled_inputs(
+        "J5",
+        [
+            ("Paths", "Paths", 100_000, _whole(2, 100_000_000), "Premia's iterations"),
+            ("Steps", "Steps", None, _whole(1, limits.MAX_STEPS), "blank: chosen for you"),
+            ("Generator", "Generator", GENERATORS[0], fields.choice(GENERATORS), ""),
+            ("Inc", "Inc", 0, fields.between(0, 0.5, "0.000", "From 0 to 0.5."), "relative bump for delta"),
+            ("Confidence", "Confidence", 0.95, fields.between(0.5, 0.9999, "0.0%", "Such as 95%."), "of the intervals"),
+            ("Seed", "Seed", 1, _whole(0, 2**31 - 1), "any whole number"),
+            ("Method", "Method", METHODS[0], fields.choice(METHODS), "RM is Robbins-Monro"),
+            ("Scheme", "Scheme", SCHEMES[0], fields.choice(SCHEMES), "Premia uses EULER"),
+        ],
+    )
+
+
+def _by_strike(page: Page) -> None:
+    page.section("B20:H20", "Plain against Robbins-Monro")
+    page.row("B21", ["Strike", "Exact", "Plain", "Plain error", "RM", "RM error", "Variance ratio"], style.HEADER)
+    page.inputs("B22:B28", range(80, 141, 10), fields.LEVEL)
+    page.array("C22:C28", f"HESTON_PRICE({_option('B22:B28')})", style.PRICE)
+    plain, tuned = (_simulation("B22:B28", method=method) for method in ('"PLAIN"', '"RM"'))
+    page.array("D22:E28", f'{plain},"price, price_error")', style.PRICE)
+    page.array("F22:H28", f'{tuned},"price, price_error, variance_ratio")', [style.PRICE, style.PRICE, "#,##0.0"])
+    page.message("B29", first_message(plain, tuned), "Message_Strikes")
+    page.define("ByStrike", "B21:H28")
+
+
+def _by_paths(page: Page) -> None:
+    page.section("B31:E31", "More paths, narrower interval")
+    page.row("B32", ["Paths", "Price low", "Price high", "Exact"], style.HEADER)
+    page.inputs("B33:B39", [1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000], _whole(2, 100_000_000))
+    for row in range(33, 40):
+        page.array(f"C{row}:D{row}", f"{_simulation(paths=f'B{row}')},$C$32:$D$32)", style.PRICE)
+    page.formula("E33:E39", "$C$17", style.PRICE)
+    page.message("B40", first_message(_simulation(paths="B33"), _simulation(paths="B39")), "Message_Paths")
+    ends = [Series("High", "B33:B39", "D33:D39"), Series("Low", "B33:B39", "C33:C39")]
+    series = [ends[0], Series("Exact", "B33:B39", "E33:E39", markers=False), ends[1]]
+    x = {"name": "Paths", "log_base": 10, "min": 1000, "num_format": style.WHOLE}
+    page.chart("J20:M39", "Confidence interval of the price", series, x, {"name": "Price", "num_format": "0.00"})

@@ -1,0 +1,44 @@
+"""Thin stand-ins for pywin32, under which xlwings' real COM server class and `call_udf` run on any system."""
+
+import importlib
+import sys
+from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest import mock
+
+import xlwings
+
+MISSING, ERROR_BASE = -2147352572, -2146828288
+_PYWIN32 = "pythoncom pywintypes win32api win32event win32com win32com.client win32com.server".split()
+_PYWIN32 += [f"win32com.server.{name}" for name in ("dispatcher", "policy", "util")]
+_OURS = ("heston_xl.udfs", "heston_xl.hosts.excel.server")
+
+
+class _Range:
+    def __init__(self, impl=None):
+        self.impl = impl
+
+
+@contextmanager
+def xlwings_server():
+    """The object whose CallUDF the add-in's VBA calls."""
+    stand_ins = {name: mock.MagicMock() for name in _PYWIN32}
+    stand_ins["win32com"].server.util.unwrap.side_effect = ValueError
+    engine = SimpleNamespace(Range=lambda xl: xl, is_range_instance=lambda value: False)
+    reloaded = ("xlwings.udfs", "xlwings.com_server", *_OURS)
+    before = {name: sys.modules.pop(name, None) for name in (*stand_ins, *reloaded)}
+    sys.modules.update(stand_ins)
+    try:
+        udfs = importlib.import_module("xlwings.udfs")
+        decorators = {"func": udfs.xlfunc, "arg": udfs.xlarg, "ret": udfs.xlret}
+        with mock.patch.multiple(xlwings, create=True, _xlwindows=engine, engines={"excel": None}, **decorators):
+            udfs.Range = _Range
+            server = importlib.import_module("xlwings.com_server")
+            server.PyIDispatch = type("PyIDispatch", (), {})
+            yield server.XLPython()
+            server.loop.close()
+    finally:
+        for name, module in before.items():
+            sys.modules.pop(name, None)
+            if module is not None:
+                sys.modules[name] = module

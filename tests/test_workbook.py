@@ -1,0 +1,130 @@
+"""The trader workbook."""
+
+import io
+import re
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from heston_xl import sheet
+from heston_xl.demo.workbook import CHECKS, calculated
+from heston_xl.hosts.embedded.recalculate import recalculate
+
+COMMITTED = Path(__file__).parents[1] / "workbook" / "heston.xlsx"
+SHEETS = ["Start", "Pricer", "Term structure", "Monte Carlo", "Calibration", "What-if", "Errors"]
+CHANGES = {
+    "Spot": "103.7",
+    "Expiry": "0.6",
+    "Pricer!G8": "1",
+    "Pricer!H8": "0.05",
+    "Pricer!I8": "0.4",
+    "Pricer!J8": "-0.5",
+    "Pricer!K8": "1",
+    "McStrike": "105",
+    "Generator": "SOBOL",
+    "Calibration!D14": "0.23",
+    "Calibration!C11": "",
+    "DaysPassing": "200",
+}
+
+
+def values(content):
+    book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
+    return {
+        page.title: [["" if v is None else v for v in row] for row in page.iter_rows(values_only=True)] for page in book
+    }
+
+
+def assert_same(found, expected, tolerance):
+    for name, rows in expected.items():
+        for number, (row, wanted) in enumerate(zip(found[name], rows, strict=True), start=1):
+            near = [
+                cell if isinstance(cell, str) else pytest.approx(float(cell), tolerance, tolerance) for cell in wanted
+            ]
+            assert [cell if isinstance(cell, str) else float(cell) for cell in row] == near, (name, number)
+
+
+def parts_without_values(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {name: re.sub(rb"<v>[^<]*</v>", b"", archive.read(name)) for name in archive.namelist()}
+
+
+def assert_all_is_well(result):
+    assert result.problems == []
+    assert len(CHECKS) == 9
+    assert {name: result.read(name) for name in CHECKS} == {name: [[True]] for name in CHECKS}
+    assert result.read("ChecksPassing") == [[9]]
+    shown = values(result.content)
+    assert list(shown) == SHEETS
+    for name in SHEETS[:-1]:
+        texts = [cell for row in shown[name] for cell in row if isinstance(cell, str)]
+        assert [text for text in texts if text.startswith(("#", "IFAIL"))] == []
+
+
+def test_the_committed_copy_is_current():
+    """To mend: run `heston-xl demo`, and move its file to workbook/."""
+    fresh = calculated()
+    assert_all_is_well(fresh)
+    assert parts_without_values(COMMITTED.read_bytes()) == parts_without_values(fresh.content)
+    # Another processor may round differently, which a fit magnifies.
+    assert_same(values(COMMITTED.read_bytes()), values(fresh.content), 1e-3)
+
+
+@pytest.mark.parametrize("source", ["Pricer", "Calibration"])
+def test_every_check_holds_after_a_change_of_inputs(source):
+    assert_all_is_well(recalculate(COMMITTED.read_bytes(), "heston.xlsx", {**CHANGES, "Source": source}.items()))
+
+
+def test_libreoffice_gives_the_same_values_before_and_after_a_change(calc):
+    calc.open(COMMITTED)
+    for changes in ({}, CHANGES):
+        for target, text in changes.items():
+            calc.enter(target, text)
+        expected = values(recalculate(COMMITTED.read_bytes(), "heston.xlsx", changes.items()).content)
+        areas = {
+            name: f"A1:{openpyxl.utils.get_column_letter(len(rows[0]))}{len(rows)}" for name, rows in expected.items()
+        }
+        assert_same({name: calc.read(f"{name}!{area}") for name, area in areas.items()}, expected, 1e-7)
+        assert calc.read("ChecksPassing") == [[9]]
+
+
+def test_a_new_spot_moves_only_what_depends_on_it_and_keeps_the_rest():
+    before = recalculate(COMMITTED.read_bytes(), "heston.xlsx")
+    after = recalculate(COMMITTED.read_bytes(), "heston.xlsx", [("Spot", "103.7")])
+    old, new = values(before.content), values(after.content)
+    assert [name for name in SHEETS if old[name] != new[name]] == ["Pricer", "What-if"]
+    assert all(up[0] > down[0] for up, down in zip(after.read("Calls"), before.read("Calls"), strict=True))
+    assert parts_without_values(after.content) == parts_without_values(COMMITTED.read_bytes())
+
+
+def test_a_pricer_input_recalculates_no_simulation_and_no_fit(monkeypatch):
+    engine, called, call = calculated().engine, set(), sheet.call
+    monkeypatch.setattr(sheet, "call", lambda name, *arguments: called.add(name) or call(name, *arguments))
+    engine.book.set_value("Pricer", 5, 3, 101.0)
+    engine.calculate([])
+    assert "HESTON_PRICE" in called
+    assert not called & {"HESTON_MC", "HESTON_CALIBRATE", "HESTON_TS"}
+
+
+def test_each_example_of_an_error_has_its_own_ifail():
+    rows = calculated().read("Errors!B5:F23")
+    assert [row[0] for row in rows] == [*range(1, 14), *range(20, 26)]
+    assert all(row[3].code in ("#NUM!", "#VALUE!") and row[4].startswith(f"IFAIL={row[0]:g}: ") for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("target", "text", "message", "check"),
+    [
+        ("Pricer!J7", "1.3", "Message_Chain", "Check_Parity"),
+        ("Pricer!B19", "-1", "Message_Chain", "Check_Parity"),
+        ("Confidence", "95", "Message_Simulation", "Check_Simulated_Price"),
+        ("Calibration!C11", "31.7", "Message_Fit", "Check_Converged"),
+        ("What-if!F7", "X", "Message_Risk", "Check_Grid"),
+    ],
+)
+def test_a_bad_input_shows_its_message_and_fails_a_check(target, text, message, check):
+    result = recalculate(COMMITTED.read_bytes(), "heston.xlsx", [(target, text)])
+    assert re.match(rf"IFAIL=\d+: .*{text}", result.read(message)[0][0])
+    assert result.read(check) == [[False]]
