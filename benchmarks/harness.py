@@ -71,7 +71,7 @@ def require(agreed: object, what: str) -> None:
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     before = numba.get_num_threads()
-    numba.set_num_threads(count)
+    numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
     try:
         yield
     finally:

@@ -98,7 +98,7 @@ def calc(
     for problem in _shortened(result.problems):
         complain(problem)
     failed = f" {len(result.problems):,} could not be calculated, and show #NAME?." if result.problems else ""
-    say(f"Wrote {output}, with {result.formulas:,} formulas.{failed}")
+    say(f"Wrote {output}, with {result.formulas:,} formula{'s' * (result.formulas != 1)}.{failed}")
     raise typer.Exit(int(bool(result.problems)))
 
 

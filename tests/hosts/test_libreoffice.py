@@ -1,0 +1,100 @@
+"""The Calc extension in a real LibreOffice: its worker, its help and its installer."""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from heston_xl.hosts.calc import installer, office
+from heston_xl.sheet import FUNCTIONS
+from tests.hosts import table
+from tests.support.cases import NAG_PRICE
+from tests.support.office import Office, private_profile
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="finds processes through /proc")
+NAG_CELL, EXACT = f"Cases!{table.AREAS['nag']}", [[pytest.approx(NAG_PRICE)]]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    (tmp_path / "table.xlsx").write_bytes(table.workbook())
+    return tmp_path / "table.xlsx"
+
+
+def has_ended(pid):
+    for _ in range(100):
+        try:
+            if Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z":
+                return True
+        except OSError:
+            return True
+        time.sleep(0.1)
+    return False
+
+
+def test_the_wizard_has_help_for_every_function_and_argument(calc):
+    for name, function in FUNCTIONS.items():
+        assert calc.describe(name) == [
+            function.help,
+            [[argument.name, argument.help] for argument in function.arguments],
+        ]
+
+
+def test_why_follows_its_cell_and_does_not_guess(calc, workbook):
+    calc.open(workbook)
+    why = f"Cases!{table.AREAS['why_in_array']}"
+    calc.enter("Cases!D6", "-7")
+    assert "strikes(3) = -7" in calc.read(why)[0][0]
+    calc.enter("Cases!D6", "100")
+    assert calc.read(why) == [[""]]
+    calc.enter("Cases!A20", '=HESTON_PRICE("C";D6-200;100;0;0;1;A1:E2)')
+    calc.enter("Cases!B20", "=HESTON_WHY(A20)")
+    assert 'show="message"' in calc.read("Cases!B20")[0][0]
+
+
+@linux_only
+def test_a_worker_that_died_is_started_again(calc, workbook):
+    calc.open(workbook)
+    (first,) = calc.workers()
+    os.kill(first, signal.SIGKILL)
+    calc.recalculate()
+    assert calc.read(NAG_CELL) == EXACT
+    assert len(set(calc.workers()) - {first}) == 1
+
+
+@linux_only
+def test_an_environment_with_spaces_and_accents_works_and_leaves_no_worker(libreoffice, tmp_path, workbook):
+    folder = tmp_path / "Zoë & co"
+    folder.mkdir()
+    python = folder / "env é" / Path(sys.executable).relative_to(sys.prefix)
+    with Office(folder, python) as calc:
+        calc.open(workbook)
+        assert calc.read(NAG_CELL) == [["#N/A"]]
+        (folder / "env é").symlink_to(sys.prefix)
+        time.sleep(1.1)
+        calc.recalculate()
+        assert calc.read(NAG_CELL) == EXACT
+        (worker,) = calc.workers()
+    assert has_ended(worker)
+
+
+def test_install_twice_doctor_and_uninstall(libreoffice, tmp_path, monkeypatch):
+    unopkg = office.unopkg
+    monkeypatch.setattr(office, "unopkg", lambda command, *rest: unopkg(command, *private_profile(tmp_path), *rest))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+    def verdicts():
+        return [check.passed for check in installer.checks()]
+
+    installer.install()
+    installer.install()
+    assert verdicts() == [True, True, True]
+    with monkeypatch.context() as moved:
+        moved.setattr(sys, "executable", str(tmp_path / "gone"))
+        assert verdicts() == [True, False, False]
+    installer.uninstall()
+    assert verdicts() == [False]
+    assert "not installed" in installer.uninstall()

@@ -1,0 +1,56 @@
+"""A fault in the kernel cache costs only a compile."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import heston_xl
+
+# The quickest kernel to compile. A tenth of the forward is worth a deviation of 0.25132.
+SCRIPT = """
+import heston_xl as hx
+from heston_xl.terminal import reporting
+with reporting():
+    print(f"{hx.black_vol('C', 100, 100, 0, 0, 1, 10):.5f}")
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    return shutil.copytree(
+        Path(heston_xl.__file__).parent, tmp_path / "heston_xl", ignore=shutil.ignore_patterns("__pycache__")
+    )
+
+
+def compiles(package, **variables):
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | variables
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], cwd=package.parent, env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "0.25132\n", done.stderr
+    return "Compiling" in done.stderr
+
+
+def test_damage_or_an_edit_elsewhere_costs_one_compile(package):
+    assert (compiles(package), compiles(package)) == (True, False)
+    for pattern in ("*.nbc", "*.nbi"):
+        for path in package.rglob(pattern):
+            content = path.read_bytes()
+            path.write_bytes(content[: len(content) // 2] + bytes(50) + content[len(content) // 2 + 50 :])
+        assert (compiles(package), compiles(package)) == (True, False)
+    with (package / "kernels" / "elementary.py").open("a") as source:
+        source.write("# Called from other files.\n")
+    assert compiles(package)
+
+
+def test_with_nowhere_to_write_it_still_runs(package, tmp_path):
+    """A file in the place of each cache folder stops even an administrator."""
+    for folder in [path.parent for path in package.rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "home"))
+    assert compiles(package, **home)
