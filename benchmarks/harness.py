@@ -50,6 +50,17 @@ def best_times(*contenders: Callable[[int], object], rounds: int = 9) -> list[fl
     return [min(times) for times in zip(*timed, strict=True)]
 
 
+Contender = tuple[str, Callable[[int], object]]
+
+
+def ratio(name: str, above: Contender, below: Contender, rounds: int = 9, **target: float) -> Figure:
+    """The time of `above` over that of `below`. Each is a label and what to time."""
+    times = best_times(above[1], below[1], rounds=rounds)
+    return Figure(
+        name, times[0] / times[1], f"{above[0]} {duration(times[0])}, {below[0]} {duration(times[1])}", **target
+    )
+
+
 def nudged(value: float, call: int) -> float:
     """`value`, moved a little and differently on each call, so that no cache can answer."""
     return value * (1 + 1e-9 * call)

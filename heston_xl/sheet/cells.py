@@ -8,8 +8,10 @@ import numpy as np
 
 from heston_xl.errors import HestonError, Ifail
 
-# A range of at least this many rows or columns is a whole column or row, in today's files or in the old format.
-WHOLE_HEIGHTS, WHOLE_WIDTH = (65_536, 1_048_576), 16_384
+# A range of this many rows or columns is a whole column or row, in today's files or in the old format.
+_WHOLE_HEIGHTS, _WHOLE_WIDTH = (65_536, 1_048_576), 16_384
+# A host need not send a million blanks. It may stop at a blank row or column, and put one of these in its last cell.
+REST_OF_COLUMN, REST_OF_ROW = "\u2063column", "\u2063row"
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,12 @@ def is_blank(cell: object) -> bool:
 
 
 class Block:
-    """One argument. `cells` runs row by row; `tall` and `wide` say along which axes it was a range."""
+    """One argument. `cells` runs row by row; `tall` and `wide` say along which axes it was a range.
 
-    __slots__ = ("cells", "height", "name", "tall", "wide", "width")
+    `whole` says along which it was a whole column or row, which is cut at its last value.
+    """
+
+    __slots__ = ("cells", "height", "name", "tall", "whole", "wide", "width")
 
     def __init__(self, name: str, given: Any) -> None:
         self.name = name
@@ -79,6 +84,7 @@ class Block:
             self.cells: list[Any] = [given]
             self.height = self.width = 1
             self.tall = self.wide = False
+            self.whole = False, False
             return
         rows = given if given and isinstance(given[0], list | tuple) else [given]
         try:
@@ -91,12 +97,16 @@ class Block:
         self.width = widths.pop() or 1
         self.height = len(self.cells) // self.width
         self.tall, self.wide = self.height > 1, self.width > 1
-        if self.height in WHOLE_HEIGHTS or self.width == WHOLE_WIDTH:
+        last = self.cells[-1] if type(self.cells[-1]) is str else ""
+        self.whole = down, across = (
+            self.height in _WHOLE_HEIGHTS or last == REST_OF_COLUMN,
+            self.width == _WHOLE_WIDTH or last == REST_OF_ROW,
+        )
+        if last in (REST_OF_COLUMN, REST_OF_ROW):
+            self.cells[-1] = None
+        if down or across:
             height, width = self.used()
-            self.resize(
-                max(height, 1) if self.height in WHOLE_HEIGHTS else self.height,
-                max(width, 1) if self.width == WHOLE_WIDTH else self.width,
-            )
+            self.resize(max(height, 1) if down else self.height, max(width, 1) if across else self.width)
 
     @property
     def single(self) -> bool:

@@ -88,6 +88,9 @@ def _fit_together(blocks: list[Block]) -> tuple[int, int]:
     for axis, along in enumerate(([b for b in blocks if b.tall], [b for b in blocks if b.wide])):
         lengths = [(block.height, block.width)[axis] for block in along]
         if len(set(lengths)) > 1:
+            lengths = [
+                shape[axis] if block.whole[axis] else length for block, length in zip(along, lengths, strict=True)
+            ]
             used = [block.used()[axis] for block in along]
             if max(used) > min(lengths):
                 long, short = along[used.index(max(used))], along[lengths.index(min(lengths))]

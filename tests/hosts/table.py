@@ -22,6 +22,7 @@ INPUTS = {
     "D4": [[90.0], [None], [-5.0], ["abc"], [110.0], [None]],
     "A11": [["ts", 0.35, 0.65, None], ["alpha", 2.25, 1.5, None], ["gap", None, 1.5, None]],
     "G1": [[90.0], [100.0], [110.0]],
+    "H1": [[1.0], [1.0]],
     "A15": [["Delta", "Price"]],
 }
 FLAT, BLACK = "A1:E2", "A4:B8"
@@ -54,6 +55,7 @@ CASES = {
     "row": (f'HESTON_PRICE("C",{{90,100,110}},100,0,0,1,{BLACK})', [[AT_90, AT_100, AT_110]]),
     "column": (f'HESTON_PRICE("C",{{90;100}},100,0,0,1,{BLACK})', [[AT_90], [AT_100]]),
     "whole_column": (f'HESTON_PRICE("C",G:G,100,0,0,1,{BLACK})', [[AT_90], [AT_100], [AT_110]]),
+    "shorter_column": (f'HESTON_PRICE("C",G:G,100,0,0,H:H,{BLACK})', [[AT_90], [AT_100], ["#VALUE!"]]),
     "grid": (f'HESTON_PRICE({{"C";"P"}},100,100,0,0,{{0.25,1}},{BLACK})', [[QUARTER, AT_100], [QUARTER, AT_100]]),
     "mixed": (f'HESTON_PRICE("C",D4:D9,100,0,0,1,{BLACK})', [[AT_90], [""], ["#NUM!"], ["#VALUE!"], [AT_110], [""]]),
     "status": (f'HESTON_PRICE("C",{{90,-5}},100,0,0,1,{BLACK},"price, ifail")', [[AT_90, "#NUM!"], [0.0, 4.0]]),
@@ -118,9 +120,8 @@ def formula(name):
 def input_cells():
     for corner, rows in INPUTS.items():
         area = Area.of(corner)._replace(height=len(rows), width=len(rows[0]))
-        yield from (
-            (place, value) for place, value in zip(area.cells(), sum(rows, []), strict=True) if value is not None
-        )  # noqa: RUF017
+        values = (value for row in rows for value in row)
+        yield from ((place, value) for place, value in zip(area.cells(), values, strict=True) if value is not None)
 
 
 def workbook(prefix="", spills=False):

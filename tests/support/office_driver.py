@@ -70,7 +70,7 @@ class Driver:
     def describe(self, name):
         found = self.services.createInstance("com.sun.star.sheet.FunctionDescriptions").getByName(name)
         described = {entry.Name: entry.Value for entry in found}
-        return described["Description"], [(a.Name, a.Description) for a in described["Arguments"]]
+        return described["Description"], [(a.Name, a.Description) for a in described["Arguments"] or ()]
 
     def quit(self):
         try:

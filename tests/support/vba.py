@@ -36,6 +36,9 @@ class Thing(VBAObject):
     def vba_member(self, name):
         return None
 
+    def vba_set(self, name, value, *_, **__):
+        self.fixed[name] = value
+
     def vba_get(self, name, args=(), named=None):
         members = {key.lower(): value for key, value in self.members().items()}
         if name.lower() not in members:

@@ -9,6 +9,7 @@ from xml.sax.saxutils import escape
 
 from heston_xl.sheet import FUNCTIONS
 from heston_xl.sheet.bodies import CANNOT_TELL
+from heston_xl.sheet.cells import REST_OF_COLUMN
 from heston_xl.sheet.declaration import Function
 from heston_xl.version import __version__
 
@@ -93,6 +94,7 @@ def files(python: str) -> dict[str, str]:
         "job": _JOB,
         "interface": _INTERFACE,
         "cannot_tell": CANNOT_TELL,
+        "rest_of_column": REST_OF_COLUMN,
         "functions": {name: [given.zero_is_blank for given in f.arguments] for name, f in FUNCTIONS.items()},
         "by_reference": [name for name, function in FUNCTIONS.items() if _by_reference(function)],
     }

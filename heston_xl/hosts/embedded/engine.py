@@ -11,7 +11,7 @@ from heston_xl import sheet
 from heston_xl.hosts.embedded.addresses import address
 from heston_xl.hosts.embedded.lifting import for_each
 from heston_xl.sheet.bodies import CANNOT_TELL, explanation, message_of
-from heston_xl.sheet.cells import Block, CellError, Rows
+from heston_xl.sheet.cells import REST_OF_COLUMN, REST_OF_ROW, CellError, Rows
 
 # A sheet's number, a row and a column, all from 1.
 Place = tuple[int, int, int]
@@ -65,8 +65,9 @@ def _as_rows(value: Any) -> list[list[Any]]:
     return value if isinstance(value, list) else [[value]]
 
 
-def _fitted(rows: list[list[Any]], height: int, width: int) -> list[list[Any]]:
+def _fitted(value: Any, height: float, width: float) -> list[list[Any]]:
     """As an array formula of that size shows it: a single row or column repeats, and what is lacking is #N/A."""
+    rows, height, width = _as_rows(value), int(height), int(width)
     rows = rows * height if len(rows) == 1 else rows[:height]
     rows = [row * width if len(row) == 1 else (row + [_NOT_AVAILABLE] * width)[:width] for row in rows]
     rows += [[_NOT_AVAILABLE] * width] * (height - len(rows))
@@ -105,8 +106,8 @@ class Engine:
             "HXL_AT": self._call_at,
             "HXL_WHY": self._why,
             "HXL_EXPLAIN": self._explain,
-            "HXL_FIT": lambda value, height, width: _fitted(_as_rows(value), int(height), int(width)),
-            "HXL_CUT": _cut,
+            "HXL_FIT": _fitted,
+            "HXL_WHOLE": _marked_whole,
         }
         for name, function in ({name: partial(self._call, name) for name in sheet.FUNCTIONS} | helpers).items():
             self.book.register_function(name, partial(self._run, function))
@@ -186,9 +187,9 @@ class Engine:
         return CANNOT_TELL if place in self.opaque or isinstance(shown, CellError) else ""
 
 
-def _cut(whole: Any, down: bool) -> list[list[Any]]:
-    """A whole column or row up to its last value, but still a range."""
-    block = Block("range", whole)
-    height, width = block.used()
-    block.resize(*((max(height, 2), block.width) if down else (block.height, max(width, 2))))
-    return block.rows()
+def _marked_whole(used: Any, down: bool) -> list[list[Any]]:
+    """The engine gives only the part of a whole column or row that the sheet uses."""
+    rows = _as_rows(used)
+    rows = [*rows, [None] * len(rows[0])] if down else [[*row, None] for row in rows]
+    rows[-1][-1] = REST_OF_COLUMN if down else REST_OF_ROW
+    return rows

@@ -167,7 +167,7 @@ def _our_arguments(call: _Call) -> list[str]:
     texts = [_joined(argument).strip() for argument in call.arguments]
     for index, text in enumerate(texts):
         if isinstance(_only(call.arguments[index]), str) and text[0] != '"' and (whole := _WHOLE.fullmatch(text)):
-            texts[index] = f"HXL_CUT({text},{'TRUE' if whole[1] else 'FALSE'})"
+            texts[index] = f"HXL_WHOLE({text},{'TRUE' if whole[1] else 'FALSE'})"
     return [] if texts == [""] else [text or '""' for text in texts]
 
 

@@ -9,7 +9,7 @@ from heston_xl.hosts.embedded.worksheet import Worksheet
 from heston_xl.hosts.files import HostError
 from heston_xl.sheet.numbers import parse
 
-_REFERENCE = re.compile(r"(?:'((?:[^']|'')+)'|([^'!]+))!([^!]+)")
+_REFERENCE = re.compile(r"(?:'((?:[^']|'')+)'|([^!(,]+))!([^!]+)")
 
 
 class Workbook:

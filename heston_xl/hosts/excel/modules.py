@@ -8,6 +8,7 @@ from typing import NamedTuple
 from heston_xl.hosts.excel.values import CATEGORY, ERROR_NUMBERS, MARK
 from heston_xl.sheet import FUNCTIONS
 from heston_xl.sheet.bodies import CANNOT_TELL
+from heston_xl.sheet.cells import REST_OF_COLUMN
 from heston_xl.sheet.declaration import Function
 
 # VBA allows 1,023 characters on a line, and one character may take 17.
@@ -77,6 +78,7 @@ def modules(launch: Launch) -> dict[str, str]:
     """The source of each standard module, by its name."""
     values = {
         "mark": literal(MARK),
+        "rest_of_column": literal(REST_OF_COLUMN),
         "error_cases": "\n".join(
             f'        Case "{code}": HestonCell = CVErr({number})' for code, number in ERROR_NUMBERS.items()
         ),

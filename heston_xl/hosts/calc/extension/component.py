@@ -19,7 +19,8 @@ _worker = Worker(_settings["python"])
 
 
 def _call(name: str, *arguments: Any) -> list[list[Any]]:
-    return _worker.call(name, list(map(from_calc, arguments, _functions[name])))
+    cells = [from_calc(value, zero, _settings["rest_of_column"]) for value, zero in zip(arguments, _functions[name])]
+    return _worker.call(name, cells)
 
 
 def _method(name: str) -> Any:

@@ -16,23 +16,19 @@ ERROR_NUMBERS = {
     "#NULL!": 521,
 }
 _ERRORS = {code: struct.unpack("<d", struct.pack("<Q", 0x7FF8 << 48 | n))[0] for code, n in ERROR_NUMBERS.items()}
-_WHOLE_HEIGHTS, _WHOLE_WIDTHS = (1_048_576, 16_777_216), (1024, 16_384)
+_WHOLE_HEIGHTS = (1_048_576, 16_777_216)
 
 
-def from_calc(value: Any, zero_is_blank: bool) -> Any:
-    """A single blank cell arrives as 0. A whole column or row is cut at its last value, but stays a range."""
+def from_calc(value: Any, zero_is_blank: bool, rest_of_column: str) -> Any:
+    """A single blank cell arrives as 0. A whole column's million blanks do not go down the pipe."""
     if not isinstance(value, tuple):
         return None if zero_is_blank and value == 0 else value
-    if len(value) in _WHOLE_HEIGHTS:
-        return _cut(value)
-    return list(zip(*_cut(tuple(zip(*value))))) if len(value[0]) in _WHOLE_WIDTHS and value[0][-1] == "" else value
-
-
-def _cut(rows: tuple[Any, ...]) -> tuple[Any, ...]:
-    blank, end = ("",) * len(rows[0]), len(rows)
-    while end > 2 and rows[end - 1] == blank:
+    blank, end = ("",) * len(value[0]), len(value)
+    if end not in _WHOLE_HEIGHTS or value[-1] != blank:
+        return value
+    while end > 1 and value[end - 1] == blank:
         end -= 1
-    return rows[:end]
+    return [*value[:end], (*blank[1:], rest_of_column)]
 
 
 def to_calc(rows: list[list[Any]]) -> tuple[tuple[Any, ...], ...]:

@@ -50,39 +50,25 @@ Public Function HestonValue(Optional ByVal given As Variant) As Variant
         HestonValue = given
     ElseIf given.Areas.Count > 1 Then
         HestonValue = CVErr(2015)
+    ElseIf given.Rows.Count = given.Worksheet.Rows.Count Then
+        HestonValue = WholeColumn(given)
     Else
-        HestonValue = Trimmed(given).Value2
+        HestonValue = given.Value2
     End If
 End Function
 
-' A whole column or row up to its last value, but still a range.
-Private Function Trimmed(ByVal given As Object) As Object
-    Dim used As Object, last As Long
-    Set Trimmed = given
-    If given.Rows.Count < 65536 And given.Columns.Count < 16384 Then Exit Function
+' Only the rows that the sheet uses, and one more whose last cell stands for the rest.
+Private Function WholeColumn(ByVal given As Object) As Variant
+    Dim used As Object, beyond As Long, values As Variant
     Set used = given.Worksheet.UsedRange
-    If given.Rows.Count = given.Worksheet.Rows.Count Then
-        last = used.Row + used.Rows.Count - 1
-        If last < 2 Then last = 2
-        Set Trimmed = given.Resize(LastFilled(given.Resize(last).Value2, 1))
-    ElseIf given.Columns.Count = given.Worksheet.Columns.Count Then
-        last = used.Column + used.Columns.Count - 1
-        If last < 2 Then last = 2
-        Set Trimmed = given.Resize(given.Rows.Count, LastFilled(given.Resize(given.Rows.Count, last).Value2, 2))
+    beyond = used.Row + used.Rows.Count
+    If beyond > given.Rows.Count Then
+        values = given.Value2
+    Else
+        values = given.Resize(beyond).Value2
+        values(beyond, UBound(values, 2)) = $rest_of_column
     End If
-End Function
-
-Private Function LastFilled(ByVal values As Variant, ByVal axis As Long) As Long
-    Dim along As Long, across As Long, item As Variant
-    For along = UBound(values, axis) To 3 Step -1
-        For across = 1 To UBound(values, 3 - axis)
-            If axis = 1 Then item = values(along, across) Else item = values(across, along)
-            LastFilled = along
-            If IsError(item) Then Exit Function
-            If Len(item) > 0 Then Exit Function
-        Next across
-    Next along
-    LastFilled = 2
+    WholeColumn = values
 End Function
 
 ' Python's result is one value, a row as a 1-D array, or a 2-D array.
