@@ -31,6 +31,7 @@ _EXP = tuple(1 / math.factorial(n) for n in range(14))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
 _ATANH = tuple(1 / (2 * n + 1) for n in range(10))
+_SHORT_ATANH, _SHORT_SIN, _SHORT_COS = _ATANH[:6], _SIN[:6], _COS[:7]
 _ATAN = tuple((-1) ** n / (2 * n + 1) for n in range(20))
 
 
@@ -87,14 +88,25 @@ def exp(x: float) -> float:
 @inline
 def log(x: float) -> float:
     """For positive, normal x. Infinity and NaN give NaN."""
+    return _log_by_series(x, _ATANH) + 0.0 * x
+
+
+@inline
+def short_log(x: float) -> float:
+    """To 1e-10 relative, which is finer than the 32 bits of a random draw."""
+    return _log_by_series(x, _SHORT_ATANH)
+
+
+@inline
+def _log_by_series(x: float, series: tuple[float, ...]) -> float:
     bits = bits_of(x)
     n = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
     mantissa = from_bits(bits - (n << _MANTISSA_BITS))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     # AVX2 cannot convert 64-bit integers, so go through the bits.
     exponent = from_bits(bits_of(_ROUNDER) + n) - _ROUNDER
-    value: float = exponent * math.log(2) + 2.0 * s * polynomial(s * s, _ATANH)
-    return value + 0.0 * x
+    value: float = exponent * math.log(2) + 2.0 * s * polynomial(s * s, series)
+    return value
 
 
 @inline
@@ -108,6 +120,15 @@ def sincos(x: float) -> tuple[float, float]:
     odd = (quadrant & 1) != 0
     sine, cosine = (cosine if odd else sine), (sine if odd else cosine)
     return from_bits(bits_of(sine) ^ ((quadrant & 2) << 62)), from_bits(bits_of(cosine) ^ (((quadrant + 1) & 2) << 62))
+
+
+@inline
+def short_sincos_of_turns(turns: float) -> tuple[float, float]:
+    """For up to half a turn either way, to 1e-10: a quarter of the angle, doubled twice."""
+    r = turns * (math.pi / 2)
+    sine, cosine = r * polynomial(r * r, _SHORT_SIN), polynomial(r * r, _SHORT_COS)
+    sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
+    return 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
 
 
 @inline

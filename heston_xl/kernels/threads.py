@@ -46,6 +46,19 @@ def run(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Re
         yield result
 
 
+def start_helpers(work: Callable[[], None]) -> list[Future[None]]:
+    """Run `work` on each thread but this one, for a kernel that shares out its own work."""
+    threads = thread_count()
+    return [_pool(threads).submit(copy_context().run, work) for _ in range(threads - 1)]
+
+
+def join(helpers: list[Future[None]]) -> None:
+    """Wait for those that have started."""
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+
+
 def _run_in_pool(work: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int) -> Iterator[Result]:
     pool = _pool(threads)
     # A short queue keeps memory flat, however many pieces there are.

@@ -1,5 +1,6 @@
 """`risk`: the derivatives of a book to each parameter of the model in each interval."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,17 @@ from heston_xl.arrays import Floats
 from heston_xl.errors import HestonError, Ifail
 from heston_xl.kernels import threads
 from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
+from heston_xl.kernels.fourier.runs import RUN_COST
 from heston_xl.kernels.fourier.sensitivities import V0, add_sensitivities
 from heston_xl.kernels.fourier.terms import EXPIRY, FORWARD, MONEYNESS, STRIKE
 from heston_xl.model import PARAMETER_ROWS, Model, require_model
 from heston_xl.pricing.greeks import greeks_of
 from heston_xl.pricing.options import SPOT_TERMS, Options, read_options, split_off
 from heston_xl.pricing.outcome import report
-from heston_xl.pricing.valuation import pieces, value
+from heston_xl.pricing.valuation import is_small, value
+
+# The largest keeps Ctrl+C prompt.
+_FEWEST_PIECES, _LARGEST_PIECE = 4, 50_000
 
 
 def risk(
@@ -65,5 +70,14 @@ def gradients(terms: Floats, results: Floats, weights: Floats, model: Model, sum
         add_sensitivities(expiries, k, contours, weights[piece], intervals, model.initial_variance, out)
         return out
 
-    parts = pieces(terms[EXPIRY], intervals.shape[1])
-    return work(parts[0]) if len(parts) == 1 else np.concatenate(list(threads.run(work, parts)))
+    if is_small(terms[EXPIRY], model):
+        return work(slice(0, len(weights)))
+    return np.concatenate(list(threads.run(work, _pieces(terms[EXPIRY], intervals.shape[1]))))
+
+
+def _pieces(expiries: Floats, intervals: int) -> list[slice]:
+    """Runs of about equal work. Options of one expiry share most of theirs."""
+    work = np.cumsum(1 + RUN_COST * (intervals + 1) * (np.diff(expiries, prepend=0.0) != 0))
+    piece = (work - 1) * max(_FEWEST_PIECES, work[-1] // _LARGEST_PIECE) // work[-1]
+    cuts = np.flatnonzero(np.diff(piece)) + 1
+    return [slice(start, stop) for start, stop in pairwise([0, *cuts.tolist(), len(expiries)])]

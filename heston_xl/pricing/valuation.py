@@ -1,28 +1,24 @@
-"""Runs the Fourier kernel over checked options: puts them in order, cuts the work into pieces, names the faults."""
+"""Runs the Fourier kernel over checked options: puts them in order, shares out the work, and names the faults."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from heston_xl import limits
+from heston_xl import limits, progress
 from heston_xl.arrays import Floats, Ints
 from heston_xl.errors import HestonError, Ifail
 from heston_xl.kernels import threads
 from heston_xl.kernels.fourier import terms as term_rows
-from heston_xl.kernels.fourier.chain import value_options
 from heston_xl.kernels.fourier.quadrature import PRICE_ROWS
+from heston_xl.kernels.fourier.runs import FINISHED, RUN_COST, STOPPED, value_options
 from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS, assemble_prices, present_terms
 from heston_xl.model import Model
 from heston_xl.pricing.options import Options, describe
 
 _AS_GIVEN = np.empty(0, np.int64)
 
-# Work is counted in strikes. An expiry costs this many for each interval, whatever its number of strikes.
-_EXPIRY_COST = 30
-# Under this, waking a thread costs more than it saves. The largest piece keeps Ctrl+C prompt.
-_SMALLEST_PIECE, _LARGEST_PIECE = 2_500, 50_000
-_PIECES = 4
+# In the kernel's units of work, about half a millisecond.
+_SMALLEST_SHARED = 2_500
 
 
 class Valuation(NamedTuple):
@@ -44,47 +40,62 @@ class Valuation(NamedTuple):
         return values[..., self.places] if len(self.places) else values
 
 
-def ordered_terms(options: Options) -> tuple[Floats, Ints]:
+def terms_of(options: Options) -> Floats:
     terms = np.empty((term_rows.TERM_ROWS, options.table.shape[1]))
-    if present_terms(options.table, terms):
-        return terms, _AS_GIVEN
-    places = np.lexsort((terms[MONEYNESS], terms[EXPIRY])).astype(np.int64, copy=False)
-    return terms.take(places, axis=1), places
+    present_terms(options.table, terms)
+    return terms
+
+
+def kernel_order(options: Options) -> Ints:
+    terms = terms_of(options)
+    return np.lexsort((terms[MONEYNESS], terms[EXPIRY])).astype(np.int64, copy=False)
 
 
 def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
-    count, intervals = options.table.shape[1], model.intervals
-    limits.require_within("results x intervals", count * intervals.shape[1], limits.MAX_RESULTS_TIMES_INTERVALS)
-    terms, places = ordered_terms(options)
-    return Valuation(terms, value_terms(terms, model, rows), places)
+    (table, shape), places = options, _AS_GIVEN
+    count = table.shape[1]
+    limits.require_within("results x intervals", count * model.intervals.shape[1], limits.MAX_RESULTS_TIMES_INTERVALS)
+    # Sorting would take a sixth of the time, and is seldom needed: a surface is in order when read down its columns.
+    if len(shape) == 2 and min(shape) > 1 and table[-1, 0] != table[-1, 1]:
+        places = np.arange(count, dtype=np.int64).reshape(shape).T.ravel()
+    terms, results = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count))
+    if not _valued(table, places, False, model, terms, results):
+        places = kernel_order(options)
+        _valued(table, places, True, model, terms, results)
+    return Valuation(terms, results, places)
 
 
-def value_terms(terms: Floats, model: Model, rows: int = PRICE_ROWS) -> Floats:
-    expiries, k = terms[EXPIRY], terms[MONEYNESS]
+def _valued(table: Floats, places: Ints, sure: bool, model: Model, terms: Floats, results: Floats) -> bool:
+    """False if `places` is not the kernel's order."""
+    count, tally = table.shape[1], np.zeros(3, np.int64)
+    arguments = table, places, sure, model.intervals, model.initial_variance, terms, results, tally
+    if is_small(table[-1], model) and value_options(*arguments):
+        return not tally[STOPPED]
 
-    def work(piece: slice) -> Floats:
-        results = np.empty((rows, piece.stop - piece.start))
-        value_options(expiries[piece], k[piece], model.intervals, model.initial_variance, results)
-        return results
+    def help_out() -> None:
+        while not value_options(*arguments):
+            pass
 
-    parts = pieces(expiries, model.intervals.shape[1])
-    return work(parts[0]) if len(parts) == 1 else np.concatenate(list(threads.run(work, parts)), axis=1)
+    helpers = threads.start_helpers(help_out)
+    try:
+        while not value_options(*arguments):
+            progress.listener().advanced(int(tally[FINISHED]), count)
+    except BaseException:
+        tally[STOPPED] = 1
+        raise
+    if tally[FINISHED] < count:
+        threads.join(helpers)
+    return bool(tally[FINISHED] == count)
 
 
-def pieces(expiries: Floats, intervals: int) -> list[slice]:
-    """Runs of about equal work, cut between expiries where that is possible."""
-    count, expiry_cost = len(expiries), _EXPIRY_COST * (intervals + 1)
-    if count * (1 if expiries[0] == expiries[-1] else expiry_cost) < 2 * _SMALLEST_PIECE:
-        return [slice(0, count)]
-    may_start = np.ones(count, bool)
-    np.not_equal(expiries[1:], expiries[:-1], out=may_start[1:])
-    may_start[::_SMALLEST_PIECE] |= count > 4 * _SMALLEST_PIECE or expiries[0] == expiries[-1]
-    starts = np.flatnonzero(may_start)
-    total = count + expiry_cost * len(starts)
-    wanted = max(min(total // _SMALLEST_PIECE, _PIECES), total // _LARGEST_PIECE, 1)
-    piece_of_start = (starts + expiry_cost * np.arange(len(starts))) * wanted // total
-    cuts = starts[1:][piece_of_start[1:] != piece_of_start[:-1]]
-    return [slice(start, stop) for start, stop in pairwise([0, *cuts.tolist(), count])]
+def is_small(expiries: Floats, model: Model) -> bool:
+    """Whether waking a thread would cost more than it saves."""
+    count, run_cost = len(expiries), RUN_COST * (model.intervals.shape[1] + 1)
+    if count == 1 or count * run_cost < _SMALLEST_SHARED:
+        return True
+    if count >= _SMALLEST_SHARED:
+        return False
+    return bool(count + run_cost * (1 + np.count_nonzero(expiries[1:] != expiries[:-1])) < _SMALLEST_SHARED)
 
 
 def prices_of(valuation: Valuation, options: Options) -> tuple[Floats, Floats, dict[int, HestonError]]:

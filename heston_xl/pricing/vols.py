@@ -15,13 +15,11 @@ from heston_xl.kernels.fourier.terms import (
     MONEYNESS_ERROR,
     SIGN,
     STRIKE,
-    TERM_ROWS,
-    present_terms,
 )
 from heston_xl.model import Model, require_model
 from heston_xl.pricing.options import SPOT_TERMS, Options, describe, read_options, split_off
 from heston_xl.pricing.outcome import Outcome
-from heston_xl.pricing.valuation import value
+from heston_xl.pricing.valuation import terms_of, value
 
 # Relative errors of a vol past which it carries IFAIL 14, and IFAIL 15.
 _ACCURATE, _USABLE = 1e-8, 1e-4
@@ -60,8 +58,7 @@ def evaluate_implied_vol(options: Options, model: Model) -> Outcome:
 def evaluate_black_vol(quotes: Options) -> Outcome:
     """`quotes` is in spot terms, with a last row of prices."""
     options, prices = split_off(quotes)
-    terms = np.empty((TERM_ROWS, len(prices)))
-    present_terms(options.table, terms)
+    terms = terms_of(options)
     forward, strike, k, sign = terms[FORWARD], terms[STRIKE], terms[MONEYNESS], terms[SIGN]
     with np.errstate(all="ignore"):
         unit, ceiling = np.minimum(forward, strike), np.where(sign > 0, forward, strike)

@@ -61,7 +61,7 @@ def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
             faulty.append(faults.reshape(block.height, block.width))
     table = table.reshape(len(blocks), -1)
     if not faulty:
-        return Chain(height, width, Options(table, (height * width,)), range(height * width), {})
+        return Chain(height, width, Options(table, (height, width)), range(height * width), {})
 
     if blanks[1].all():
         none = HestonError(Ifail.NO_STRIKES, "strikes is blank, there must be at least one")

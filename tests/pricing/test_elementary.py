@@ -16,13 +16,15 @@ def evaluate(x, y, out):
         out[1, i] = elementary.log(x[i])
         out[2, i], out[3, i] = elementary.sincos(x[i])
         out[4, i] = elementary.atan2(y[i], x[i])
+        out[5, i] = elementary.short_log(x[i])
+        out[6, i], out[7, i] = elementary.short_sincos_of_turns(x[i])
 
 
 def ours(name, x, y=None):
     x = np.array(x, float)
-    out = np.empty((5, x.size))
+    out = np.empty((8, x.size))
     evaluate(x, x if y is None else y, out)
-    return out[["exp", "log", "sin", "cos", "atan2"].index(name)]
+    return out[["exp", "log", "sin", "cos", "atan2", "short log", "short sin", "short cos"].index(name)]
 
 
 def test_exp_matches_numpy():
@@ -54,3 +56,10 @@ def test_sine_and_cosine_match_numpy(name):
 def test_atan2_matches_numpy_in_every_quadrant():
     x, y = RANDOM.normal(size=(2, 100_000)) * np.exp(RANDOM.uniform(-5, 5, (2, 100_000)))
     np.testing.assert_allclose(ours("atan2", x, y), np.arctan2(y, x), rtol=7e-16)
+
+
+def test_the_short_forms_are_finer_than_a_random_draw():
+    u = np.append(RANDOM.uniform(0, 1, 100_000), [2.0**-33, 1 - 2.0**-33])
+    np.testing.assert_allclose(ours("short log", u), np.log(u), rtol=1e-10)
+    np.testing.assert_allclose(ours("short sin", u - 0.5), np.sin(2 * np.pi * (u - 0.5)), rtol=0, atol=1e-10)
+    np.testing.assert_allclose(ours("short cos", u - 0.5), np.cos(2 * np.pi * (u - 0.5)), rtol=0, atol=1e-10)

@@ -1,56 +1,29 @@
-"""Values the strikes of each expiry in a few groups, each on the contour that suits it."""
+"""Values the strikes of one expiry in a few groups, each on the contour that suits it."""
 
 import math
 
-import numpy as np
-
 from heston_xl.arrays import Floats
-from heston_xl.kernels.compile import kernel, routine
+from heston_xl.kernels.compile import routine
 from heston_xl.kernels.fourier import saddle
 from heston_xl.kernels.fourier.contour import WIDEST_ANGLE, far_slopes, fit_contour, safe_angle
 from heston_xl.kernels.fourier.lanes import LANES
-from heston_xl.kernels.fourier.quadrature import BLOCK, ERROR, NODE_ROWS, TARGET, VALUE, integrate
+from heston_xl.kernels.fourier.quadrature import ERROR, TARGET, VALUE, integrate
 from heston_xl.kernels.fourier.saddle import bound, level, lowest, rightmost_within, start_table, window_edge
-from heston_xl.kernels.fourier.segments import COEFFICIENTS, fill_segments
 
 # The log of the cancellation that a strike accepts to share a contour, and how much more a window's edges may add.
 _GROUP_LOSS = 4.0
 _EDGE_LOSS = 2.5
-_LARGEST_GROUP = 32 * LANES
+LARGEST_GROUP = 32 * LANES
 # An error this small, as a share of the forward, is not worth another contour.
 _IMMATERIAL = 1e-31
-# Past this, a product that underflowed could have been a variance that matters.
-_LARGEST_V0 = 1e150
 
 # The model up to one expiry (segments, v0), and the space to work in (table, rows, sums).
 Work = tuple[Floats, float, Floats, Floats, Floats]
 
 
-@kernel
-def value_options(expiries: Floats, k: Floats, intervals: Floats, v0: float, results: Floats) -> None:
-    """Fill `results` (see quadrature.py) for options in order of expiry, then of log-moneyness k.
-
-    An option that cannot be valued has an infinite error.
-    """
-    segments = np.empty((intervals.shape[1], COEFFICIENTS))
-    table = np.empty((2, saddle.TABLE_CAPACITY))
-    rows = np.empty(NODE_ROWS * LANES)
-    sums = np.empty((min(len(k), _LARGEST_GROUP) // LANES + 1) * BLOCK)
-    for n in range(len(k)):
-        for row in range(len(results)):
-            results[row, n] = math.inf if row == ERROR else 0.0
-    first = 0
-    while first < len(k) and v0 <= _LARGEST_V0:
-        end = first + 1
-        while end < len(k) and expiries[end] == expiries[first]:
-            end += 1
-        count = fill_segments(intervals, expiries[first], segments)
-        _value_expiry(k, first, end, (segments[:count], v0, table, rows, sums), results)
-        first = end
-
-
 @routine
-def _value_expiry(k: Floats, first: int, end: int, work: Work, results: Floats) -> None:
+def value_expiry(k: Floats, first: int, end: int, work: Work, results: Floats) -> None:
+    """Improve the columns `first` to `end` of `results`, for at most LARGEST_GROUP ascending log-moneynesses k."""
     segments, v0, table, rows, _ = work
     entries = start_table(table, rows, segments, v0)
     # Those before `doubted` have had a shared contour. Any that it left short of the target gets its own.
@@ -62,7 +35,7 @@ def _value_expiry(k: Floats, first: int, end: int, work: Work, results: Floats) 
             continue
         if entries > saddle.TABLE_CAPACITY - 4 * saddle.SEARCH_ROOM:
             entries = start_table(table, rows, segments, v0)
-        last = first if alone else min(end, first + _LARGEST_GROUP) - 1
+        last = first if alone else end - 1
         last, entries = _value_group(k, first, last, alone, entries, work, results)
         if alone:
             first += 1

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from heston_xl.arrays import Floats, Ints
 from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.fourier import quadrature
@@ -16,26 +18,34 @@ _SMALLEST = 2.0**-1022
 
 
 @kernel
-def present_terms(options: Floats, terms: Floats) -> bool:
-    """`options` is a table in spot terms (six rows) or forward terms. True if they are in the order for valuing."""
-    ordered = True
-    for n in range(options.shape[1]):
-        strike, underlying, expiry = options[1, n], options[2, n], options[len(options) - 1, n]
+def present_terms(options: Floats, terms: Floats) -> None:
+    fill_terms(options, np.empty(0, np.int64), terms, 0, options.shape[1])
+
+
+@routine
+def fill_terms(options: Floats, places: Ints, terms: Floats, first: int, end: int) -> bool:
+    """`options` is a table in spot terms (six rows) or forward terms. True if the log-moneyness never falls."""
+    ascending = True
+    # Neighbours mostly share their exponents.
+    to_forward, to_strike = (0.0, 1.0), (0.0, 1.0)
+    for n in range(first, end):
+        option = options[:, places[n] if len(places) else n]
+        strike, underlying, expiry = option[1], option[2], option[len(option) - 1]
         k = _log_ratio(strike, underlying)
-        if len(options) == 6:
-            rate, dividend = options[3, n], options[4, n]
+        if len(option) == 6:
+            rate, dividend = option[3], option[4]
             growth = (rate - dividend) * expiry
-            forward, strike = _discounted(underlying, dividend * expiry), _discounted(strike, rate * expiry)
+            to_forward, to_strike = _discount(dividend * expiry, to_forward), _discount(rate * expiry, to_strike)
+            forward, strike = _discounted(underlying, to_forward), _discounted(strike, to_strike)
         else:
-            growth, forward, strike = 0.0, options[3, n] * underlying, options[3, n] * strike
+            growth, forward, strike = 0.0, option[3] * underlying, option[3] * strike
         terms[MONEYNESS_ERROR, n] = _EPSILON * (abs(k) + abs(growth))
         # The bound keeps NaN and infinity out of the searches. No price that a number can hold is near it.
         k = k - growth if abs(k - growth) < 1e4 else math.copysign(1e4, k - growth)
-        terms[EXPIRY, n], terms[MONEYNESS, n], terms[SIGN, n] = expiry, k, options[0, n]
+        terms[EXPIRY, n], terms[MONEYNESS, n], terms[SIGN, n] = expiry, k, option[0]
         terms[FORWARD, n], terms[STRIKE, n] = forward, strike
-        if n and (expiry < terms[EXPIRY, n - 1] or (expiry == terms[EXPIRY, n - 1] and k < terms[MONEYNESS, n - 1])):
-            ordered = False
-    return ordered
+        ascending &= n == first or k >= terms[MONEYNESS, n - 1]
+    return ascending
 
 
 @routine
@@ -47,8 +57,15 @@ def _log_ratio(a: float, b: float) -> float:
 
 
 @routine
-def _discounted(amount: float, exponent: float) -> float:
-    return amount * math.exp(-exponent) if abs(exponent) < 700.0 else math.exp(math.log(amount) - exponent)
+def _discount(exponent: float, latest: tuple[float, float]) -> tuple[float, float]:
+    """The exponent and its discount factor."""
+    return latest if exponent == latest[0] else (exponent, math.exp(-exponent))
+
+
+@routine
+def _discounted(amount: float, discount: tuple[float, float]) -> float:
+    exponent, factor = discount
+    return amount * factor if abs(exponent) < 700.0 else math.exp(math.log(amount) - exponent)
 
 
 @routine

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from heston_xl.arrays import Floats
 from heston_xl.kernels.compile import inline, kernel, routine
-from heston_xl.kernels.elementary import from_bits, log, sincos
+from heston_xl.kernels.elementary import from_bits, short_log, short_sincos_of_turns
 from heston_xl.kernels.normal import SMALLEST_UNIFORM, quantile
 from heston_xl.kernels.simulation.block import DRAWS, PATHS, at
 
@@ -54,10 +54,10 @@ def draw_four(rows: Floats, block: int, index: int, stream: int, key: int) -> No
         rows[at(DRAWS + 2, i)], rows[at(DRAWS + 3, i)] = _uniform(words[2]), _uniform(words[3])
     for pair in (rows[DRAWS * PATHS :], rows[(DRAWS + 2) * PATHS :]):
         for i in range(PATHS):
-            pair[at(0, i)] = math.sqrt(-2.0 * log(pair[at(0, i)]))
+            pair[at(0, i)] = -2.0 * short_log(pair[at(0, i)])
         for i in range(PATHS):
-            radius = pair[at(0, i)]
-            sine, cosine = sincos(2.0 * math.pi * pair[at(1, i)])
+            radius = math.sqrt(pair[at(0, i)])
+            sine, cosine = short_sincos_of_turns(pair[at(1, i)] - 0.5)
             pair[at(0, i)], pair[at(1, i)] = radius * cosine, radius * sine
 
 

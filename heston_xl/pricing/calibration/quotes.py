@@ -11,7 +11,7 @@ from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS
 from heston_xl.model import Model
 from heston_xl.pricing.options import SPOT_TERMS, Options
 from heston_xl.pricing.risk import gradients
-from heston_xl.pricing.valuation import ordered_terms, value_terms
+from heston_xl.pricing.valuation import kernel_order, terms_of, value
 
 QUOTE_TERMS = (*SPOT_TERMS, rules.VOLS, rules.WEIGHTS)
 
@@ -31,8 +31,9 @@ class Quotes:
         limits.require_within("the number of quotes", self.count, limits.MAX_QUOTES)
         if not self.count:
             raise HestonError(Ifail.QUOTE, "too few quotes: there is none with both a vol and a weight")
-        self.terms, places = ordered_terms(Options(np.ascontiguousarray(table[:-2]), (self.count,)))
-        self.vols, weights = table[-2:, places] if len(places) else table[-2:]
+        table = table.take(kernel_order(Options(np.ascontiguousarray(table[:-2]), (self.count,))), axis=1)
+        self.options, (self.vols, weights) = Options(table[:-2], (self.count,)), table[-2:]
+        self.terms = terms_of(self.options)
         if (median := np.sort(self.vols)[self.count // 2]) > _HIGHEST_MEDIAN_VOL:
             raise HestonError(Ifail.QUOTE, f"vols are around {median:g}, which looks like a percentage: 20% is 0.2")
         weights = weights / weights.max()
@@ -46,7 +47,8 @@ class Trial:
 
     def __init__(self, quotes: Quotes, model: Model) -> None:
         self.quotes, self.model = quotes, model
-        self.results = value_terms(quotes.terms, model)
+        valuation = value(quotes.options, model)
+        self.results = valuation.in_given_order(valuation.results)
         self.shares = np.minimum(np.maximum(self.results[VALUE], _LEAST_SHARE), _GREATEST_SHARE)
         deviations, self.slopes = inverse = np.empty((2, quotes.count))
         invert_black(quotes.k, self.shares, inverse)

@@ -23,6 +23,7 @@ from heston_xl.pricing.simulation.estimates import Estimates, errors_to_cover, e
 from heston_xl.pricing.simulation.grid import default_steps, time_steps
 from heston_xl.pricing.simulation.settings import Settings, read_settings
 from heston_xl.pricing.simulation.sources import Draws, replicates
+from heston_xl.pricing.valuation import terms_of
 
 _DEFAULTS = Settings()
 _NO_DRIFT, _NOTHING_KEPT = np.empty(0), np.empty((0, 0))
@@ -106,8 +107,7 @@ def evaluate_monte_carlo(options: Options, model: Model, settings: Settings, mos
     """All of OUTPUTS. `most_work` caps the path-steps of the whole call."""
     count = options.table.shape[1]
     limits.require_within("results x intervals", count * model.intervals.shape[1], limits.MAX_RESULTS_TIMES_INTERVALS)
-    terms = np.empty((term_rows.TERM_ROWS, count))
-    term_rows.present_terms(options.table, terms)
+    terms = terms_of(options)
     means, errors = np.empty((2, 2, count))
     ratios, hits, steps = np.empty((3, count))
     with np.errstate(all="ignore"):

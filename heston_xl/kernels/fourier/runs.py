@@ -1,0 +1,106 @@
+"""The entry point of the pricer. Threads that call it on the same arrays share the work between them.
+
+The options fall into runs, each of one expiry. A thread claims the next run through a counter, without the GIL, whose
+hand-over would cost as much as several runs. The runs do not depend on the threads, so neither do the digits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from heston_xl.arrays import Floats, Ints
+from heston_xl.kernels.compile import inline, kernel, routine
+from heston_xl.kernels.fourier import saddle
+from heston_xl.kernels.fourier.chain import LARGEST_GROUP, value_expiry
+from heston_xl.kernels.fourier.lanes import LANES
+from heston_xl.kernels.fourier.quadrature import BLOCK, ERROR, NODE_ROWS
+from heston_xl.kernels.fourier.segments import COEFFICIENTS, fill_segments
+from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS, fill_terms
+
+# The shared counters: runs claimed, options finished, and whether to stop, as when the options are out of order.
+CLAIMED, FINISHED, STOPPED = range(3)
+
+# Work is counted in strikes. A run costs this many more for each interval.
+RUN_COST = 30
+# After this much a call returns, so that Ctrl+C is seen.
+_WORK_IN_A_CALL = 200_000
+# Waiting here for another thread's last run is quicker than being woken for it.
+_MOST_SPINS = 20_000
+# Past this, a product that underflowed could have been a variance that matters.
+_LARGEST_V0 = 1e150
+
+
+def _atomic_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """fetch_add(counters, index, amount): adds in one indivisible step, and returns the value before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return types.int64(counters, types.intp, types.int64), generate
+
+
+fetch_add = intrinsic(_atomic_add)
+
+
+@kernel
+def value_options(
+    options: Floats, places: Ints, sure: bool, intervals: Floats, v0: float, terms: Floats, results: Floats, tally: Ints
+) -> bool:
+    """Fill `terms` and `results` (see terms.py and quadrature.py). False means that there is more to do: call again.
+
+    Their column n is the option places[n], or n if there are no places. That must be an order of expiry, and then of
+    log-moneyness. Unless the caller is `sure` of that, it is checked, and STOPPED is set if it fails. An option that
+    cannot be valued has an infinite error.
+    """
+    count, expiries = options.shape[1], options[len(options) - 1]
+    segments = np.empty((intervals.shape[1], COEFFICIENTS))
+    table = np.empty((2, saddle.TABLE_CAPACITY))
+    rows = np.empty(NODE_ROWS * LANES)
+    sums = np.empty((min(count, LARGEST_GROUP) // LANES + 1) * BLOCK)
+    for n in range(1, 1 if sure else count):
+        if _expiry(expiries, places, n) < _expiry(expiries, places, n - 1):
+            tally[STOPPED] = 1
+    run = first = work = 0
+    while work < _WORK_IN_A_CALL:
+        claimed = fetch_add(tally, CLAIMED, 1)
+        while run < claimed and first < count:
+            run, first = run + 1, _end_of_run(expiries, places, first)
+        if fetch_add(tally, STOPPED, 0):
+            return True
+        if first == count:
+            for _ in range(_MOST_SPINS):
+                if fetch_add(tally, FINISHED, 0) == count:
+                    break
+            return True
+        end = _end_of_run(expiries, places, first)
+        if not fill_terms(options, places, terms, first, end) and not sure:
+            tally[STOPPED] = 1
+            return True
+        for row in range(len(results)):
+            for n in range(first, end):
+                results[row, n] = math.inf if row == ERROR else 0.0
+        used = fill_segments(intervals, terms[EXPIRY, first], segments)
+        if v0 <= _LARGEST_V0:
+            value_expiry(terms[MONEYNESS], first, end, (segments[:used], v0, table, rows, sums), results)
+        fetch_add(tally, FINISHED, end - first)
+        work += end - first + RUN_COST * (used + 1)
+        run, first = run + 1, end
+    return False
+
+
+@inline
+def _expiry(expiries: Floats, places: Ints, n: int) -> float:
+    expiry: float = expiries[places[n] if len(places) else n]
+    return expiry
+
+
+@routine
+def _end_of_run(expiries: Floats, places: Ints, first: int) -> int:
+    end, last = first + 1, min(first + LARGEST_GROUP, len(expiries))
+    while end < last and _expiry(expiries, places, end) == _expiry(expiries, places, first):
+        end += 1
+    return end
