@@ -28,9 +28,8 @@ def _udf(function: Function) -> Callable[..., object]:
     )
 
     def udf(*given, **named):  # type: ignore[no-untyped-def]  # xlwings takes annotations for converters.
-        arguments = signature.bind(*given, **named)
-        arguments.apply_defaults()
-        return to_excel(sheet.call(function.name, *map(from_excel, arguments.args)))
+        arguments = signature.bind_partial(*given, **named).arguments
+        return to_excel(sheet.call(function.name, *(from_excel(arguments.get(name)) for name in names)))
 
     udf.__name__ = udf.__qualname__ = function.name
     udf.__doc__ = function.help
