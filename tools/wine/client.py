@@ -53,13 +53,16 @@ class Addin:
         with ExcelFile(path) as file:
             vba.add_module(file.get_module("HestonServer"), name="HestonServer")
         self.command = vba.run("XLPyCommand").encode("mbcs")
+        self.generation = 0
         self.dll = ctypes.WinDLL(str(Path(vba.run("DllFolder"), addin.this_launch().dll(64))))
 
     def address(self):
-        found = Variant()
-        if self.dll.XLPyDLLActivateAuto(ctypes.byref(found), self.command, 1) or found.kind != pythoncom.VT_DISPATCH:
-            raise OSError(ctypes.wstring_at(found.value[0]))
-        return found.value[0]
+        """As XLPy in HestonServer.bas."""
+        for generation in (self.generation, self.generation + 1):
+            found, self.generation = Variant(), generation
+            if not self.dll.XLPyDLLActivateAuto(ctypes.byref(found), self.command + b" %d" % generation, 1):
+                return found.value[0]
+        raise OSError(ctypes.wstring_at(found.value[0]))
 
     def invoke(self, method, *arguments):
         server = pythoncom.ObjectFromAddress(self.address(), pythoncom.IID_IDispatch)

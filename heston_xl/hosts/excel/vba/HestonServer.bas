@@ -12,15 +12,22 @@ Option Private Module
 #End If
 Private Declare PtrSafe Function LoadLibraryW Lib "kernel32" (ByVal fileName As LongPtr) As LongPtr
 
-Private loaded As Boolean
+Private loaded As Boolean, started As Boolean, generation As Long
 
-' The DLL hands back the running server, or starts one if there is none or it has died.
+' The DLL hands back the running server, or starts one if there is none.
 Public Function XLPy() As Object
-    Dim server As Variant, dllPath As String
+    Dim server As Variant, dllPath As String, failed As Boolean
     dllPath = DllFolder() & "\" & DLL_NAME
     If Not loaded Then loaded = LoadLibraryW(StrPtr(dllPath)) <> 0
     If Not loaded Then Err.Raise 1000, Description:="Could not load " & dllPath
-    If XLPyDLLActivateAuto(server, XLPyCommand(), 1) <> 0 Then Err.Raise 1000, Description:=CStr(server)
+    failed = XLPyDLLActivateAuto(server, XLPyCommand() & " " & generation, 1) <> 0
+    If failed And started Then
+        ' A killed server can leave its class registered. The DLL gives a new class to a command that it has not seen.
+        generation = generation + 1
+        failed = XLPyDLLActivateAuto(server, XLPyCommand() & " " & generation, 1) <> 0
+    End If
+    started = Not failed
+    If failed Then Err.Raise 1000, Description:=CStr(server)
     Set XLPy = server
 End Function
 
