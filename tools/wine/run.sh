@@ -32,6 +32,11 @@ if [ ! -f "$home/python.exe" ]; then
     python3 -m pip wheel -q --no-deps --wheel-dir "$work/wheel" "$here/../.."
     "${for_windows[@]}" --upgrade --target "$packages" "$work"/wheel/*.whl "numpy==1.26.4" pywin32 colorama
     mv "$packages"/xlwings*.dll "$home"
+    # python3.dll, the stable interface, only forwards to python311.dll.
+    x86_64-w64-mingw32-objdump -p "$home/python311.dll" |
+        sed -nE '1i EXPORTS
+            s/^\s*\[ *[0-9]+\] (_?Py\w+)$/\1 = python311.\1/p' >"$work/python3.def"
+    x86_64-w64-mingw32-gcc -shared -o "$home/python3.dll" "$work/python3.def"
     x86_64-w64-mingw32-gcc -shared -o "$home/bcryptprimitives.dll" "$here/bcryptprimitives.c"
     x86_64-w64-mingw32-gcc -municode -o "$home/python.exe" "$here/launcher.c"
 fi
