@@ -26,7 +26,14 @@ def main() -> None:
     axes = figure.subplots()
     for name, errors, colour in (("QuantLib", theirs, "#D9772B"), ("heston-xl", ours, "#1F3552")):
         for share, label, line in ((50, "median", "-"), (100, "worst", "--")):
-            axes.semilogy(_DEVIATIONS, np.nanpercentile(errors, share, 0), line, marker="o", color=colour, label=f"{name}, {label}")
+            axes.semilogy(
+                _DEVIATIONS,
+                np.nanpercentile(errors, share, 0),
+                line,
+                marker="o",
+                color=colour,
+                label=f"{name}, {label}",
+            )
     axes.set(xlabel="Strike, in standard deviations from the forward", xticks=_DEVIATIONS)
     axes.set(ylabel="Relative error of the out-of-the-money price", title=f"{len(ours)} desk models")
     axes.grid(color="#EAECF0")

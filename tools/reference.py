@@ -16,7 +16,9 @@ Time is in years and rates are continuous. Arguments in brackets may be left out
 
 
 def _section(function: Function) -> str:
-    signature = ", ".join(f"[{argument.name}]" if argument.optional else argument.name for argument in function.arguments)
+    signature = ", ".join(
+        f"[{argument.name}]" if argument.optional else argument.name for argument in function.arguments
+    )
     lines = [f"## {function.name}", "", f"`={function.name}({signature})`", "", function.help]
     if function.arguments:
         lines += ["", "| Argument | Meaning |", "|---|---|"]

@@ -1,10 +1,10 @@
 """Broadcasts the per-option arguments as a spreadsheet does, and sorts the cells into options, blanks and faults."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from heston_xl import limits, rules
 from heston_xl.arrays import Bools, Floats
@@ -17,6 +17,7 @@ from heston_xl.sheet.numbers import checked_number, sheet_range
 # Without one of these there is no option in that place, whatever the other arguments hold.
 _DEFINING = ("strikes", "prices", "vols")
 _CALL = Block("call_put", "C")
+_SIGNS = {"C": 1.0, "P": -1.0}
 
 
 class Chain(NamedTuple):
@@ -50,36 +51,37 @@ def _sign(cell: object, position: Sequence[int]) -> float:
 
 
 def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
-    height, width = _fit_together(blocks)
-    table: Floats = np.empty((len(blocks), height, width))
-    blanks, faulty = [], []
-    for row, (block, rule) in enumerate(zip(blocks, (None, *terms), strict=True)):
-        values, blank, faults = _read_block(block, rule)
-        table[row] = values.reshape(block.height, block.width)
-        blanks.append(blank.reshape(block.height, block.width))
-        if faults is not None:
-            faulty.append(faults.reshape(block.height, block.width))
-    table = table.reshape(len(blocks), -1)
-    if not faulty:
-        return Chain(height, width, Options(table, (height, width)), range(height * width), {})
+    shape = height, width = _fit_together(blocks)
+    arguments = list(zip(blocks, (None, *terms), strict=True))
+    values, blanks = zip(*(_read_block(block, rule) for block, rule in arguments), strict=True)
+    table = np.empty((len(blocks), height, width))
+    for row, block_values in enumerate(values):
+        table[row] = block_values
+    bad = np.isnan(table).any(axis=0)
+    if not bad.any():
+        return Chain(height, width, Options(table.reshape(len(blocks), -1), shape), range(height * width), {})
 
-    if blanks[1].all():
-        none = HestonError(Ifail.NO_STRIKES, "strikes is blank, there must be at least one")
-        faulty.insert(int(_has_fault(table[0])), np.full((1, 1), none, object))
-    vacant = _vacant(blocks, blanks, (height, width))
-    first = np.full((height, width), None, object)
-    for faults in reversed(faulty):
-        np.copyto(first, faults, where=faults.astype(bool))
+    vacant = _vacant(blocks, blanks, shape)
     if vacant.all():
         vacant[0, 0] = False
-    bad = first.astype(bool)
-    live, failed = np.flatnonzero(~bad & ~vacant), np.flatnonzero(bad & ~vacant)
-    options = Options(table.take(live, axis=1), (len(live),))
-    return Chain(height, width, options, live.tolist(), dict(zip(failed.tolist(), first.flat[failed], strict=True)))
+    live = np.flatnonzero(~bad & ~vacant)
+    faults: dict[int, HestonError] = {}
+    unexplained = bad & ~vacant
+    for row, (block, rule) in enumerate(arguments):
+        failed = unexplained & np.isnan(table[row])
+        unexplained &= ~failed
+        sources = np.broadcast_to(np.arange(len(block.cells)).reshape(block.height, block.width), shape)[
+            failed
+        ].tolist()
+        none = rule is rules.STRIKES and blanks[row].all()
+        found = {index: _no_strikes() if none else _fault_of(block, rule, index) for index in set(sources)}
+        faults.update(zip(np.flatnonzero(failed).tolist(), map(found.__getitem__, sources), strict=True))
+    options = Options(table.reshape(len(blocks), -1).take(live, axis=1), (len(live),))
+    return Chain(height, width, options, live.tolist(), faults)
 
 
-def _has_fault(values: Floats) -> bool:
-    return bool(np.isnan(values).any())
+def _no_strikes() -> HestonError:
+    return HestonError(Ifail.NO_STRIKES, "strikes is blank, there must be at least one")
 
 
 def _fit_together(blocks: list[Block]) -> tuple[int, int]:
@@ -107,30 +109,37 @@ def _fit_together(blocks: list[Block]) -> tuple[int, int]:
     return shape
 
 
-def _read_block(block: Block, rule: Rule | None) -> tuple[Floats, Bools, NDArray[np.object_] | None]:
-    """The values, which of them are blank, and the fault of each bad one. `rule` is None for call_put."""
-    cells, count = block.cells, len(block.cells)
-    blank = np.zeros(count, bool)
+def _read_block(block: Block, rule: Rule | None) -> tuple[Floats, Bools]:
+    """The values, with NaN for each that is bad or blank, and which are blank. `rule` is None for call_put."""
+    cells = block.cells
     if rule is None:
-        signs = {"C": 1.0, "P": -1.0}
-        values = np.array([signs.get(cell, np.nan) if type(cell) is str else np.nan for cell in cells])
-        doubtful = np.isnan(values)
+        values = np.array([_SIGNS.get(cell, np.nan) if type(cell) is str else np.nan for cell in cells])
     else:
         plain = set(map(type, cells)) == {float}
         values = np.array(cells if plain else [cell if type(cell) is float else np.nan for cell in cells])
         low, high = sheet_range(rule)
-        doubtful = ~((values >= low) & (values <= high))
-    faults: Any = None
-    for index in doubtful.nonzero()[0].tolist():
-        cell = cells[index]
-        blank[index] = is_blank(cell) or (rule is rules.VOLS and _is_missing_quote(cell))
-        try:
-            position = block.position(index)
-            values[index] = _sign(cell, position) if rule is None else checked_number(cell, rule, position)
-        except HestonError as fault:
-            faults = np.full(count, None, object) if faults is None else faults
-            values[index], faults[index] = np.nan, fault.with_traceback(None)
-    return values, blank, faults
+        values[(values < low) | (values > high)] = np.nan
+    blank = np.zeros(len(cells), bool)
+    for index in np.flatnonzero(np.isnan(values)).tolist():
+        if is_blank(cells[index]) or (rule is rules.VOLS and _is_missing_quote(cells[index])):
+            blank[index] = True
+        else:
+            with suppress(HestonError):
+                values[index] = _value_of(cells[index], rule, ())
+    return values.reshape(block.height, block.width), blank.reshape(block.height, block.width)
+
+
+def _value_of(cell: object, rule: Rule | None, position: Sequence[int]) -> float:
+    return _sign(cell, position) if rule is None else checked_number(cell, rule, position)
+
+
+def _fault_of(block: Block, rule: Rule | None, index: int) -> HestonError:
+    """Worded only for a cell that is shown, as a range may hold a million spare blanks."""
+    try:
+        _value_of(block.cells[index], rule, block.position(index))
+    except HestonError as fault:
+        return fault.with_traceback(None)
+    raise AssertionError("a cell that was refused has been read")
 
 
 def _is_missing_quote(cell: object) -> bool:
@@ -138,7 +147,7 @@ def _is_missing_quote(cell: object) -> bool:
     return (cell.code if isinstance(cell, CellError) else cell if isinstance(cell, str) else "").startswith("#N/A")
 
 
-def _vacant(blocks: list[Block], blanks: list[Bools], shape: tuple[int, int]) -> Bools:
+def _vacant(blocks: list[Block], blanks: Sequence[Bools], shape: tuple[int, int]) -> Bools:
     """Where there is no option: at a blank strike, or in a row or column in which all the ranges are blank."""
     vacant = np.zeros(shape, bool)
     for block, blank in zip(blocks, blanks, strict=True):

@@ -63,6 +63,8 @@ def _evaluated(given: Given, chain: Chain, prepare: Prepare) -> tuple[Mapping[st
         evaluate = prepare(given)
         values, faults = evaluate(chain.options) if chain.live else Outcome({}, {})
     except HestonError as shared:
+        if shared.ifail == Ifail.LIMIT:
+            raise  # At once, and not after filling a million cells.
         own = {index: min(fault, shared, key=_rank) for index, fault in chain.faults.items()}
         return {}, dict.fromkeys(chain.live, shared) | own
     return values, {chain.live[index]: fault for index, fault in faults.items()} | chain.faults

@@ -42,7 +42,7 @@ def default_steps(segments: Floats, v0: float, carry: float, settings: Settings)
 
     # How much smaller than Robbins-Monro's the error is.
     conditional = settings.method == "CONDITIONAL"
-    gain = max(1 / (1.3 * correlated + 0.03), 1.0) if conditional else 1.0
+    gain = max(1 / (1.3 * correlated + 0.03), 1.7) if conditional else 1.0
     if settings.quasi_random:
         gain *= 1 + (27 if conditional else 15) * smoothness * (settings.paths / 32_768) ** 0.25
     precision = gain * math.sqrt(settings.paths)
