@@ -56,6 +56,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "sheet":
+            return import_module("heston_xl.sheet")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = found = getattr(import_module(f"heston_xl.pricing.{_HOMES[name]}"), name)

@@ -8,7 +8,7 @@ from typing import Any
 
 from heston_xl import progress
 
-_QUIET_SECONDS = 1.0
+_QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 2.0, 10.0
 
 
 def _printable(text: str) -> str:
@@ -46,7 +46,7 @@ def print_table(rows: Sequence[Sequence[object]], digits: int = 11) -> None:
 class _Reporter(progress.Listener):
     def __init__(self) -> None:
         self._said_compiling = False
-        self._started = time.monotonic()
+        self._quiet_until = time.monotonic() + _QUIET_SECONDS
         self.bar: Any = None
 
     def compiling(self) -> None:
@@ -56,12 +56,16 @@ class _Reporter(progress.Listener):
 
     def advanced(self, done: int, total: int) -> None:
         if self.bar is None:
-            if total == 1 or time.monotonic() - self._started < _QUIET_SECONDS:
+            if done == total or time.monotonic() < self._quiet_until:
+                return
+            if not sys.stderr.isatty():
+                complain(f"Calculating: {done / total:.0%}")
+                self._quiet_until = time.monotonic() + _SECONDS_BETWEEN_LINES
                 return
             from rich.console import Console
             from rich.progress import Progress
 
-            self.bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+            self.bar = Progress(console=Console(stderr=True), transient=True)
             self.bar.add_task("Calculating")
             self.bar.start()
         self.bar.update(self.bar.task_ids[0], completed=done, total=total)
@@ -69,11 +73,11 @@ class _Reporter(progress.Listener):
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Say when the kernels compile, and show a bar for work that takes more than a moment."""
+    """Say when the kernels compile, and show the progress of long work: as a bar, or as lines in a log."""
     reporter = _Reporter()
     try:
         with progress.listening(reporter):
             yield
     finally:
-        if reporter.bar is not None and not reporter.bar.disable:
+        if reporter.bar is not None:
             reporter.bar.stop()

@@ -9,6 +9,8 @@ import zipfile
 import pytest
 import xlsxwriter
 
+import heston_xl as hx
+from heston_xl import terminal
 from heston_xl.hosts.checks import compile_kernels
 
 NAG = '=HESTON_TS("C",100,100,1,{0.35,0.65},1,{2.25,1.5},{2,1.5},{-0.05,0.1},{0.04,0.13},1)'
@@ -118,3 +120,13 @@ with progress.listening(Interrupt()):
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout) == (-signal.SIGINT, "1\n")
+
+
+@pytest.mark.parametrize("in_a_terminal", [False, True])
+def test_long_work_shows_its_progress(monkeypatch, capsys, in_a_terminal):
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: in_a_terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with terminal.reporting():
+        hx.monte_carlo("C", 100, 100, 0, 0, 1, hx.Model(0.04, 1, 0.04, 0.5, 0))
+    assert "Calculating" in capsys.readouterr().err

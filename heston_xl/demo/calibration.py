@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from heston_xl.demo import fields, style
-from heston_xl.demo.page import Page, Series, first_message
+from heston_xl.demo.page import Page, Series, first_message, only_message
 
 NAME = "Calibration"
 _SPOT, _RATE, _DIVIDEND = 100, 0.03, 0.01
@@ -69,7 +69,7 @@ def _fit(page: Page) -> None:
     formats = [field.number_format for field, _ in fields.MODEL.values()]
     page.array("L7:Q10", f"{_FIT})", formats, style.KEY_RESULT, name="FittedModel", headed=True)
     page.row("L11", [unit for _, unit in fields.MODEL.values()], style.NOTE, {"align": "right"})
-    page.message("L12", first_message(_FIT), "Message_Fit")
+    page.message("L12", only_message(_FIT), "Message_Fit")
     page.section("L14:N14", "Quality")
     page.row("L15", ["RMSE", "Max error", "Converged"], style.HEADER)
     page.array("L16:N16", f"{_FIT},L15:N15)", ["0.000%", "0.000%", '"yes";;"no"'])

@@ -5,7 +5,7 @@ from typing import Any
 
 from heston_xl import limits
 from heston_xl.demo import fields, style
-from heston_xl.demo.page import Page, Series, first_message
+from heston_xl.demo.page import Page, Series, first_message, only_message
 from heston_xl.pricing.simulation.settings import GENERATORS, METHODS, SCHEMES
 
 NAME = "Monte Carlo"
@@ -50,7 +50,7 @@ def write(book: Any) -> None:
     page.row("L15", ["Variance ratio", "Steps"], style.HEADER)
     page.array("L16:M16", f"{_simulation()},L15:M15)", ["#,##0.0", style.WHOLE])
     page.section("L14:M14", "This run")
-    page.message("B18", first_message(_simulation()), "Message_Simulation")
+    page.message("B18", only_message(_simulation()), "Message_Simulation")
     page.define("Simulated", "B15:J17")
     _by_strike(page)
     _by_paths(page)
@@ -107,7 +107,7 @@ def _by_paths(page: Page) -> None:
     for row in range(33, 40):
         page.array(f"C{row}:D{row}", f"{_simulation(paths=f'B{row}')},$C$32:$D$32)", style.PRICE)
     page.formula("E33:E39", "$C$17", style.PRICE)
-    page.message("B40", first_message(_simulation(paths="B33"), _simulation(paths="B39")), "Message_Paths")
+    page.message("B40", only_message(_simulation(paths="B33")), "Message_Paths")
     ends = [Series("High", "B33:B39", "D33:D39"), Series("Low", "B33:B39", "C33:C39")]
     series = [ends[0], Series("Exact", "B33:B39", "E33:E39", markers=False), ends[1]]
     x = {"name": "Paths", "log_base": 10, "min": 1000, "num_format": style.WHOLE}

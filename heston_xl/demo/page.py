@@ -29,6 +29,11 @@ def first_message(*calls: str) -> str:
     return formula
 
 
+def only_message(call: str) -> str:
+    """The same for a call with one result, in which Excel's VLOOKUP would find nothing."""
+    return f'IFERROR({call},"message"),"")'
+
+
 class Page:
     """Column A is a margin. `widths` are those of the columns from B on, in pixels."""
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from heston_xl.demo import fields, style
-from heston_xl.demo.page import Page, first_message
+from heston_xl.demo.page import Page, first_message, only_message
 
 NAME = "What-if"
 _BOOK = (("C", 100, 1, 1000), ("C", 115, 1, -1500), ("P", 90, 0.5, -800), ("P", 80, 2, 1200), ("C", 105, 0.25, -500))
@@ -158,5 +158,5 @@ def _risk(page: Page) -> None:
             )
         following = f'IF(C{source + 1}="","onwards",SUM(G$32:G{source}))'
         page.formula(f"N{18 + line}", f'IF(C{source}="","",{following})', style.YEARS)
-    page.message("I25", first_message(call), "Message_Risk")
+    page.message("I25", only_message(call), "Message_Risk")
     page.define("BucketedRisk", "I18:N24")

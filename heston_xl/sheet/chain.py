@@ -70,9 +70,8 @@ def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
     for row, (block, rule) in enumerate(arguments):
         failed = unexplained & np.isnan(table[row])
         unexplained &= ~failed
-        sources = np.broadcast_to(np.arange(len(block.cells)).reshape(block.height, block.width), shape)[
-            failed
-        ].tolist()
+        indices = np.arange(len(block.cells)).reshape(block.height, block.width)
+        sources = np.broadcast_to(indices, shape)[failed].tolist()
         none = rule is rules.STRIKES and blanks[row].all()
         found = {index: _no_strikes() if none else _fault_of(block, rule, index) for index in set(sources)}
         faults.update(zip(np.flatnonzero(failed).tolist(), map(found.__getitem__, sources), strict=True))

@@ -83,7 +83,7 @@ def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
     lines = [[line[place] for place in places.values()] for line in body]
     if len(lines) > 1:
         lines = [line for line in lines if not all(map(is_blank, line))]
-        lines = [line for line in lines if not all(is_blank(cell) or is_words(cell) for cell in line)] or lines
+        lines = [line for line in lines if not _is_note(line)] or lines
     columns = {name: [line[index] for line in lines] for index, name in enumerate(places)}
     for column in columns.values():
         while column and is_blank(column[-1]):
@@ -91,6 +91,12 @@ def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
     if columns.get("ts") and columns.get("until"):
         raise _unreadable(f"{block.name} gives the intervals twice, as ts and as until")
     return form, columns
+
+
+def _is_note(line: Sequence[Any]) -> bool:
+    """Such as a row of units, in which a dash stands for none."""
+    filled = [cell for cell in line if not is_blank(cell)]
+    return all(isinstance(cell, str) and (is_words(cell) or not names.squeezed(cell)) for cell in filled)
 
 
 def _find_labels(block: Block) -> tuple[str, Sequence[Any], Lines]:

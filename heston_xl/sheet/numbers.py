@@ -14,7 +14,9 @@ from heston_xl.errors import HestonError
 from heston_xl.rules import Rule
 from heston_xl.sheet.cells import CellError, InputError, is_blank
 
-_TIDY = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff", ""))
+_MINUSES, _INVISIBLE = "\u2212\u2013\u2010\u2011", "\u200b\u200e\u200f\ufeff"
+_FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,%+-"}
+_TIDY = str.maketrans(dict.fromkeys(_MINUSES, "-") | dict.fromkeys(_INVISIBLE, "") | _FULL_WIDTH)
 _NUMBER = re.compile(r"([+-]?)\s?([0-9.,][0-9.,'\u2019\s]{0,400}?)(?:[eE]([+-]?[0-9]{1,4}))?\s*(%?)")
 _PLAIN = re.compile(r"([0-9]*)[.,]?([0-9]*)")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2}([.,'\u2019\s])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]*))?")

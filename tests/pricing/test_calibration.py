@@ -139,6 +139,7 @@ def test_a_fit_that_did_not_converge_warns_and_returns_its_best(monkeypatch):
         ({"vols": 20}, "24: .*20% is 0.2"),
         ({"vols": 4.5}, "24: .*20% is 0.2"),
         ({"vols": np.nan}, "24: vols"),
+        ({"spot": 1e-200, "expiry": 2.3e-308}, "15: the model gives no vol at any quote"),
         ({"weights": -1}, "24: weights"),
         ({"weights": 0}, "24: too few quotes"),
         ({"fixed": ["eta"]}, '22: fixed = "eta"'),

@@ -19,6 +19,7 @@ QUOTE_TERMS = (*SPOT_TERMS, rules.VOLS, rules.WEIGHTS)
 _HIGHEST_MEDIAN_VOL = 3.0
 # Keeps a vol defined where a trial model is far from the quotes.
 _LEAST_SHARE, _GREATEST_SHARE = 1e-290, 1 - 1e-15
+_HIGHEST_MODEL_VOL = 1e4
 
 
 class Quotes:
@@ -52,11 +53,13 @@ class Trial:
         self.shares = np.minimum(np.maximum(self.results[VALUE], _LEAST_SHARE), _GREATEST_SHARE)
         deviations, self.slopes = inverse = np.empty((2, quotes.count))
         invert_black(quotes.k, self.shares, inverse)
-        self.errors: Floats = deviations / quotes.root_expiries - quotes.vols
+        self.vols = np.fmin(deviations / quotes.root_expiries, _HIGHEST_MODEL_VOL)
+        self.errors: Floats = self.vols - quotes.vols
 
     def sound(self) -> Floats:
         """1 for each quote whose model vol has its digits, and otherwise 0."""
-        sound: Floats = 1.0 * (self.results[ERROR] < 1e-4 * self.shares) * (self.shares == self.results[VALUE])
+        unclipped = (self.shares == self.results[VALUE]) & (self.vols < _HIGHEST_MODEL_VOL)
+        sound: Floats = 1.0 * (unclipped & (self.results[ERROR] < 1e-4 * self.shares))
         return sound
 
     def weighted_gradients(self) -> Floats:
