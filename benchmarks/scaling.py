@@ -15,12 +15,11 @@ from tests.support.cases import BENCHMARK_MODEL
 
 # "About ten times", with room for the caches.
 _TENFOLD = 12
+_STRIKES, _EXPIRIES = np.linspace(60, 160, 100)[:, None], np.linspace(0.1, 5, 50)
 
 
 def _surface(model, number):
-    return hx.price(
-        "C", np.linspace(60, 160, 100)[:, None], nudged(100.0, number), 0, 0, np.linspace(0.1, 5, 50), model
-    )
+    return hx.price("C", _STRIKES, nudged(100.0, number), 0, 0, _EXPIRIES, model)
 
 
 def _on(count, work, number):
@@ -58,7 +57,9 @@ def figures() -> Iterator[Figure]:
     for name, work in works.items() if (os.cpu_count() or 1) > 1 else ():
         one, two = partial(_on, 1, work), partial(_on, 2, work)
         require(np.array_equal(one(0), two(0)), name)
-        yield ratio(f"{name}, two cores over one", ("one", one), ("two", two), at_least=1.7)
+        yield ratio(
+            f"{name}, two cores over one", ("one", one), ("two", two), 9 if "simulation" in name else 60, at_least=1.7
+        )
     for name, work, count in (
         ("strikes", _strikes, 50_000),
         ("intervals", _intervals, 1000),

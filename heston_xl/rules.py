@@ -81,7 +81,7 @@ class Rule:
         """`value` as an array, or the fault of its first bad element."""
         values = self.numbers(value)
         admitted = self.admits(values)
-        if not admitted.all():
+        if np.count_nonzero(admitted) < admitted.size:
             first = int(np.argmin(admitted))
             raise self.out_of_range(values.flat[first], position_of(first, values.shape))
         return values

@@ -25,7 +25,7 @@ def price(
     Time is in years and rates are continuous. Raises HestonError; warns with AccuracyWarning for IFAIL 14.
     """
     options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    return evaluate_price(options, require_model(model)).unwrap(options.shape)["price"]
+    return evaluate_price(options, require_model(model)).unwrap(options)["price"]
 
 
 def price_ts(
@@ -52,7 +52,7 @@ def price_ts(
             rules.TS.checked(ts)
         raise
     model = Model.scaled(ts, alpha, lam, corr, sigmat, var0)
-    return evaluate_price(options, model).unwrap(options.shape)["price"]
+    return evaluate_price(options, model).unwrap(options)["price"]
 
 
 def evaluate_price(options: Options, model: Model) -> Outcome:

@@ -46,7 +46,7 @@ def greeks(
     first interval shrink together.
     """
     options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    return Greeks(**evaluate_greeks(options, require_model(model)).unwrap(options.shape))
+    return Greeks(**evaluate_greeks(options, require_model(model)).unwrap(options))
 
 
 def evaluate_greeks(options: Options, model: Model) -> Outcome:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,21 +14,28 @@ from heston_xl.rules import Rule
 
 _SIGNS = {"C": 1.0, "CALL": 1.0, "P": -1.0, "PUT": -1.0}
 
+# Remembered, as NumPy takes as long over this as the kernel does over a few dozen strikes.
+_broadcast_shapes = lru_cache(maxsize=64)(np.broadcast_shapes)
+
 # The arguments that follow call_put, in spot terms and in S30NCF's forward terms.
 SPOT_TERMS = (rules.STRIKES, rules.SPOT, rules.RATE, rules.DIVIDEND, rules.EXPIRY)
 FORWARD_TERMS = (rules.STRIKES, rules.FORWARD, rules.DISCOUNT, rules.EXPIRY)
 
 
 class Options(NamedTuple):
-    """Checked options. `table` is C-ordered: a row of signs (1 for a call, -1 for a put), then a row for each rule."""
+    """Checked options. `table` is C-ordered: a row of signs (1 for a call, -1 for a put), then a row for each rule.
+
+    Its columns run through `shape` in NumPy's `order`.
+    """
 
     table: Floats
     shape: tuple[int, ...]
+    order: Literal["C", "F"] = "C"
 
 
 def split_off(extended: Options) -> tuple[Options, Floats]:
     """The options, and the last row, which holds something else about each."""
-    return Options(extended.table[:-1], extended.shape), extended.table[-1]
+    return extended._replace(table=extended.table[:-1]), extended.table[-1]
 
 
 def describe(options: Options, index: int) -> str:
@@ -65,10 +73,12 @@ def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[objec
     if count == 0:
         raise HestonError(Ifail.SHAPES, f"the arguments broadcast to the empty shape {shape}")
     limits.require_within("the number of results", count, limits.MAX_RESULTS)
-    table = np.empty((len(columns), *shape))
-    for row, entry in enumerate(columns):
-        table[row] = entry
-    return Options(table.reshape(len(columns), count), shape)
+    # With expiries across a surface, its columns are in the kernel's order, and it needs no sorting.
+    across = len(shape) == 2 and np.shape(columns[1 + terms.index(rules.EXPIRY)]) in ((shape[1],), (1, shape[1]))
+    table = np.empty((len(columns), *(shape[::-1] if across else shape)))
+    for row, entry in zip(table.swapaxes(1, 2) if across else table, columns, strict=True):
+        row[...] = entry
+    return Options(table.reshape(len(columns), count), shape, "F" if across else "C")
 
 
 def _signs(call_put: object) -> float | Floats:
@@ -88,7 +98,7 @@ def _broadcast(so_far: tuple[int, ...], name: str, shape: tuple[int, ...]) -> tu
     if not so_far or so_far == shape:
         return shape
     try:
-        return np.broadcast_shapes(so_far, shape)
+        return _broadcast_shapes(so_far, shape)
     except ValueError:
         reason = f"{name} has shape {shape}, which does not fit the shape {so_far} of the arguments before it"
         raise HestonError(Ifail.SHAPES, reason) from None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from heston_xl.arrays import Floats
 from heston_xl.errors import AccuracyWarning, HestonError, Ifail
+from heston_xl.pricing.options import Options
 
 
 class Outcome(NamedTuple):
@@ -19,13 +20,13 @@ class Outcome(NamedTuple):
     values: dict[str, Floats]
     faults: dict[int, HestonError]
 
-    def unwrap(self, shape: tuple[int, ...]) -> dict[str, Floats]:
+    def unwrap(self, options: Options) -> dict[str, Floats]:
         """The values in the caller's shape. Call it straight from the public function, which a warning points past."""
         if self.faults:
             report(self.faults, stacklevel=4)
-        if not shape:
+        if not options.shape:
             return {name: values[0] for name, values in self.values.items()}
-        return {name: values.reshape(shape) for name, values in self.values.items()}
+        return {name: values.reshape(options.shape, order=options.order) for name, values in self.values.items()}
 
 
 def gravest(faults: dict[int, HestonError]) -> HestonError | None:

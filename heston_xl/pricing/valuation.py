@@ -52,23 +52,20 @@ def kernel_order(options: Options) -> Ints:
 
 
 def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
-    (table, shape), places = options, _AS_GIVEN
+    table, places = options.table, _AS_GIVEN
     count = table.shape[1]
     limits.require_within("results x intervals", count * model.intervals.shape[1], limits.MAX_RESULTS_TIMES_INTERVALS)
-    # Sorting would take a sixth of the time, and is seldom needed: a surface is in order when read down its columns.
-    if len(shape) == 2 and min(shape) > 1 and table[-1, 0] != table[-1, 1]:
-        places = np.arange(count, dtype=np.int64).reshape(shape).T.ravel()
     terms, results = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count))
-    if not _valued(table, places, False, model, terms, results):
+    if not _valued(table, places, model, terms, results):
         places = kernel_order(options)
-        _valued(table, places, True, model, terms, results)
+        _valued(table, places, model, terms, results)
     return Valuation(terms, results, places)
 
 
-def _valued(table: Floats, places: Ints, sure: bool, model: Model, terms: Floats, results: Floats) -> bool:
-    """False if `places` is not the kernel's order."""
+def _valued(table: Floats, places: Ints, model: Model, terms: Floats, results: Floats) -> bool:
+    """False if there are no `places`, and the options are not in the kernel's order."""
     count, tally = table.shape[1], np.zeros(3, np.int64)
-    arguments = table, places, sure, model.intervals, model.initial_variance, terms, results, tally
+    arguments = table, places, model.intervals, model.initial_variance, terms, results, tally
     if is_small(table[-1], model) and value_options(*arguments):
         return not tally[STOPPED]
 

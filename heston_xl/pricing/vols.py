@@ -32,7 +32,7 @@ def implied_vol(
 ) -> Floats:
     """The model's Black implied volatility, which is the same for a call and a put."""
     options = read_options("C", SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    return evaluate_implied_vol(options, require_model(model)).unwrap(options.shape)["vol"]
+    return evaluate_implied_vol(options, require_model(model)).unwrap(options)["vol"]
 
 
 def black_vol(
@@ -46,7 +46,7 @@ def black_vol(
 ) -> Floats:
     """The Black implied volatility of `prices`. IFAIL 24 if one is out of bounds, and 15 if it has no digits left."""
     quotes = read_options(call_put, (*SPOT_TERMS, rules.PRICES), (strikes, spot, rate, dividend, expiry, prices))
-    return evaluate_black_vol(quotes).unwrap(quotes.shape)["vol"]
+    return evaluate_black_vol(quotes).unwrap(quotes)["vol"]
 
 
 def evaluate_implied_vol(options: Options, model: Model) -> Outcome:

@@ -59,7 +59,9 @@ def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
         table[row] = block_values
     bad = np.isnan(table).any(axis=0)
     if not bad.any():
-        return Chain(height, width, Options(table.reshape(len(blocks), -1), shape), range(height * width), {})
+        return Chain(
+            height, width, Options(table.reshape(len(blocks), -1), (height * width,)), range(height * width), {}
+        )
 
     vacant = _vacant(blocks, blanks, shape)
     if vacant.all():

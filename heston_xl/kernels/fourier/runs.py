@@ -48,21 +48,20 @@ fetch_add = intrinsic(_atomic_add)
 
 @kernel
 def value_options(
-    options: Floats, places: Ints, sure: bool, intervals: Floats, v0: float, terms: Floats, results: Floats, tally: Ints
+    options: Floats, places: Ints, intervals: Floats, v0: float, terms: Floats, results: Floats, tally: Ints
 ) -> bool:
     """Fill `terms` and `results` (see terms.py and quadrature.py). False means that there is more to do: call again.
 
-    Their column n is the option places[n], or n if there are no places. That must be an order of expiry, and then of
-    log-moneyness. Unless the caller is `sure` of that, it is checked, and STOPPED is set if it fails. An option that
-    cannot be valued has an infinite error.
+    Their column n is the option places[n], in order of expiry and then of log-moneyness. With no places it is the
+    option n, and STOPPED is set if that is not such an order. An option that cannot be valued has an infinite error.
     """
     count, expiries = options.shape[1], options[len(options) - 1]
     segments = np.empty((intervals.shape[1], COEFFICIENTS))
     table = np.empty((2, saddle.TABLE_CAPACITY))
     rows = np.empty(NODE_ROWS * LANES)
     sums = np.empty((min(count, LARGEST_GROUP) // LANES + 1) * BLOCK)
-    for n in range(1, 1 if sure else count):
-        if _expiry(expiries, places, n) < _expiry(expiries, places, n - 1):
+    for n in range(1, 1 if len(places) else count):
+        if expiries[n] < expiries[n - 1]:
             tally[STOPPED] = 1
     run = first = work = 0
     while work < _WORK_IN_A_CALL:
@@ -77,7 +76,7 @@ def value_options(
                     break
             return True
         end = _end_of_run(expiries, places, first)
-        if not fill_terms(options, places, terms, first, end) and not sure:
+        if not fill_terms(options, places, terms, first, end) and not len(places):
             tally[STOPPED] = 1
             return True
         for row in range(len(results)):

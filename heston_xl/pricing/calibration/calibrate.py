@@ -14,7 +14,7 @@ from heston_xl.pricing.calibration.fit import Fit, Fitter
 from heston_xl.pricing.calibration.quotes import QUOTE_TERMS, Quotes
 from heston_xl.pricing.calibration.start import guess, on_intervals
 from heston_xl.pricing.calibration.unknowns import Unknowns
-from heston_xl.pricing.options import Options, read_options
+from heston_xl.pricing.options import Options, read_options, split_off
 from heston_xl.pricing.outcome import report
 
 
@@ -48,9 +48,9 @@ def calibrate(
     """
     vols, present = _without_gaps(vols)
     given = (strikes, spot, rate, dividend, expiry, vols, 1.0 if weights is None else weights, present)
-    table, shape = read_options("C", (*QUOTE_TERMS, rules.WEIGHTS), given)
-    table[-2] *= table[-1]
-    calibration, warning = evaluate_calibration(Options(table[:-1], shape), ts, start, fixed)
+    quotes, present = split_off(read_options("C", (*QUOTE_TERMS, rules.WEIGHTS), given))
+    quotes.table[-1] *= present
+    calibration, warning = evaluate_calibration(quotes, ts, start, fixed)
     report({0: warning} if warning else {}, stacklevel=3)
     return calibration
 

@@ -90,7 +90,7 @@ def monte_carlo(
         method=method,
         scheme=scheme,
     )
-    values = evaluate_monte_carlo(options, model, settings).unwrap(options.shape)
+    values = evaluate_monte_carlo(options, model, settings).unwrap(options)
     return MonteCarloResult(**{**values, "steps": values["steps"].astype(np.int64)})  # type: ignore[arg-type]
 
 
