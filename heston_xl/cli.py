@@ -47,7 +47,7 @@ def _shortened(lines: list[str]) -> list[str]:
 
 @app.command()
 def demo() -> None:
-    """Write the trader workbook into this folder, calculated, and print its main results."""
+    """Write the trader workbook into this folder. It is calculated, and its main results are printed."""
     from heston_xl.demo.workbook import calculated, highlights
 
     with reporting():
@@ -65,7 +65,7 @@ def demo() -> None:
 
 @app.command("eval")
 def evaluate_formula(formula: Annotated[str, typer.Argument(help="Such as '=HESTON_INFO()'.")]) -> None:
-    """Print a formula's result, and the message of any error or warning. Exits with 1 on an error."""
+    """Print a formula's result, with any messages. Exits with 1 on an error."""
     from heston_xl.hosts.embedded.evaluate import evaluate
 
     with reporting():
@@ -161,7 +161,7 @@ def _for_each(installers: list[Any], action: str) -> None:
 
 @app.command()
 def doctor() -> None:
-    """Check each link from the spreadsheet to the kernels, and say how to mend a broken one."""
+    """Check each link from the spreadsheet to the kernels. Says how to mend a broken one."""
     from heston_xl.hosts.checks import core_checks
 
     installers, all_passed = _present(None), True

@@ -79,7 +79,7 @@ def test_every_check_holds_after_a_change_of_inputs(source):
 
 def test_libreoffice_gives_the_same_values_before_and_after_a_change(calc):
     calc.open(COMMITTED)
-    for changes in ({}, CHANGES):
+    for changes in ({}, CHANGES, CHANGES | {"Source": "Calibration"}):
         for target, text in changes.items():
             calc.enter(target, text)
         expected = values(recalculate(COMMITTED.read_bytes(), "heston.xlsx", changes.items()).content)
@@ -114,7 +114,7 @@ def test_each_example_of_an_error_has_its_own_ifail():
     assert all(row[3].code in ("#NUM!", "#VALUE!") and row[4].startswith(f"IFAIL={row[0]:g}: ") for row in rows)
 
 
-@pytest.mark.parametrize(
+bad_inputs = pytest.mark.parametrize(
     ("target", "text", "message", "check"),
     [
         ("Pricer!J7", "1.3", "Message_Chain", "Check_Parity"),
@@ -124,7 +124,18 @@ def test_each_example_of_an_error_has_its_own_ifail():
         ("What-if!F7", "X", "Message_Risk", "Check_Grid"),
     ],
 )
+
+
+@bad_inputs
 def test_a_bad_input_shows_its_message_and_fails_a_check(target, text, message, check):
     result = recalculate(COMMITTED.read_bytes(), "heston.xlsx", [(target, text)])
     assert re.match(rf"IFAIL=\d+: .*{text}", result.read(message)[0][0])
     assert result.read(check) == [[False]]
+
+
+@bad_inputs
+def test_a_bad_input_does_the_same_in_libreoffice(calc, target, text, message, check):
+    calc.open(COMMITTED)
+    calc.enter(target, text)
+    assert re.match(rf"IFAIL=\d+: .*{text}", calc.read(message)[0][0])
+    assert calc.read(check) == [[0]]

@@ -94,15 +94,7 @@ def _errors(page: Page) -> None:
             page.formula(f"{column}{row}", f'IF(ISNUMBER({quote}),100*({vol}-{quote}),"")', "+0.00;-0.00;0.00")
     page.define("FitErrors", "M35:T49")
     colours = {"min_color": "#6FA8DC", "mid_color": "#FFFFFF", "max_color": "#E8896B"}
-    ends = {
-        "min_type": "num",
-        "mid_type": "num",
-        "max_type": "num",
-        "min_value": -0.3,
-        "mid_value": 0,
-        "max_value": 0.3,
-    }
-    page.sheet.conditional_format("M35:T49", {"type": "3_color_scale", **colours, **ends})
+    page.sheet.conditional_format("M35:T49", {"type": "3_color_scale", "mid_type": "num", "mid_value": 0, **colours})
 
 
 def _chart(page: Page) -> None:

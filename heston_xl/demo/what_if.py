@@ -136,7 +136,8 @@ def _models(page: Page) -> None:
             holds = f"AND({place}>1,COUNT(INDEX(Model,0,{place}))=1,COUNT(INDEX(Model,{line},0))>0)"
             cell = f"INDEX(Model,{line},{place})"
             priced = f'IF({cell}<>"",{cell},IF({holds},INDEX(Model,2,{place}),""))'
-            fitted = f"INDEX(FittedModel,{line},{place})" if line <= 4 else '""'
+            # LibreOffice does not take an add-in's "" to be equal to "", so the blanks under v0 are not fetched.
+            fitted = f"INDEX(FittedModel,{line},{place})" if line <= (4 if place > 1 else 2) else '""'
             page.formula(f"{today}{row}", f"IF({_FROM_PRICER},{priced},{fitted})", field.number_format)
         shifted = "(SQRT({0})+VolShock)^2"
         left = f"MAX(MIN({{0}},SUM(G$32:{{0}})-DaysPassing/365),{_INSTANT})"
