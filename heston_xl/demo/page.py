@@ -25,12 +25,14 @@ def first_message(*calls: str) -> str:
     """A formula for the first message of these calls. Each gives a column, and lacks only its `show` and bracket."""
     formula = '""'
     for call in reversed(calls):
-        formula = f'IFERROR(VLOOKUP("IFAIL*",{call},"message"),1,FALSE),{formula})'
+        # By length, as LibreOffice cannot match an add-in's text. The second call is answered from memory.
+        messages = f'{call},"message")'
+        formula = f"IFERROR(INDEX({messages},MATCH(TRUE,LEN({messages})>0,0)),{formula})"
     return formula
 
 
 def only_message(call: str) -> str:
-    """The same for a call with one result, in which Excel's VLOOKUP would find nothing."""
+    """The same for a call with one result, in which Excel's MATCH would find nothing."""
     return f'IFERROR({call},"message"),"")'
 
 

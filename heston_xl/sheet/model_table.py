@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -26,6 +27,8 @@ _LAYOUT = (
 # What HESTON_CALIBRATE puts beside its table under show="all".
 _FIT_REPORT = frozenset({"rmse", "maxerror", "iterations", "converged", "ifail", "message"})
 _MOST_LINES_ABOVE_LABELS = 50
+# Not bool, as TRUE would be taken for a 1 that was read before.
+_PLAIN_CELLS, _LARGEST_REMEMBERED = {float, int, str, type(None)}, 1000
 
 Lines = Sequence[Sequence[Any]]
 
@@ -35,6 +38,18 @@ def _unreadable(reason: str) -> HestonError:
 
 
 def read_model(block: Block) -> Model:
+    """Many cells share one table, so an ordinary one is read once."""
+    if len(block.cells) <= _LARGEST_REMEMBERED and set(map(type, block.cells)) <= _PLAIN_CELLS:
+        return _remembered_model(block.name, block.width, tuple(block.cells))
+    return _read_model(block)
+
+
+@lru_cache(maxsize=32)
+def _remembered_model(name: str, width: int, cells: tuple[object, ...]) -> Model:
+    return _read_model(Block(name, [cells[start : start + width] for start in range(0, len(cells), width)]))
+
+
+def _read_model(block: Block) -> Model:
     form, columns = _labelled_columns(block)
     for name in PARAMETER_ROWS[form]:
         if not columns.get(name):

@@ -101,6 +101,8 @@ def test_a_simulation_is_not_repeated_even_for_other_outputs(monkeypatch):
 def test_the_memo_tells_true_from_one():
     assert isinstance(price(expiry=1)[0][0], float)
     assert "expiry = TRUE" in fault(price(expiry=True))
+    assert isinstance(price(model=[TABLE[0], [1, 1, 1, 1, 0]])[0][0], float)
+    assert "v0 = TRUE" in fault(price(model=[TABLE[0], [True, 1, 1, 1, 0]]))
 
 
 def test_the_memo_forgets_the_least_recently_used():
