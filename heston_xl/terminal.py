@@ -46,15 +46,19 @@ def print_table(rows: Sequence[Sequence[object]], digits: int = 11) -> None:
 class _Reporter(progress.Listener):
     def __init__(self) -> None:
         self._said_compiling = False
-        self._quiet_until = time.monotonic() + _QUIET_SECONDS
+        # Counted from the first piece of work, so that a compile does not make it seem long.
+        self._quiet_until: float | None = None
         self.bar: Any = None
 
     def compiling(self) -> None:
+        self._quiet_until = None
         if not self._said_compiling:
             self._said_compiling = True
             complain("Compiling the kernels for this machine. That takes under a minute, once.")
 
     def advanced(self, done: int, total: int) -> None:
+        if self._quiet_until is None:
+            self._quiet_until = time.monotonic() + _QUIET_SECONDS
         if self.bar is None:
             if done == total or time.monotonic() < self._quiet_until:
                 return
