@@ -233,3 +233,50 @@ def test_a_kill_or_a_refusal_in_mid_write_leaves_the_input_whole(tmp_path, handl
     )
     assert run.returncode == status
     assert (tmp_path / "book.xlsx").read_bytes() == original
+
+
+def test_why_finds_a_sheet_that_comes_after_a_chart_sheet():
+    def more(workbook, _):
+        chart = workbook.add_chart({"type": "line"})
+        chart.add_series({"values": [SHEET, 0, 1, 2, 1]})
+        workbook.add_chartsheet().set_chart(chart)
+        for name, strike in (("Second", -2), ("Third", -3)):
+            workbook.add_worksheet(name).write("A1", "=" + PRICE.format(strike))
+
+    result = recalculate(book("HESTON_WHY(Second!A1)", "HESTON_WHY(Third!A1)", more=more), "in")
+    assert [text[:21] for text in shown(result.content, "C1:C2")] == ["IFAIL=4: strikes = -2", "IFAIL=4: strikes = -3"]
+
+
+def test_a_table_column_and_the_at_sign():
+    def more(_, sheet):
+        columns = [
+            {"header": "The strike"},
+            {"header": "Price", "formula": PRICE.format("Table1[[#This Row],[The strike]]")},
+        ]
+        sheet.add_table("E2:F4", {"data": [[100], [-1]], "columns": columns})
+
+    result = recalculate(book(f"_xlfn.SINGLE({PRICE.format('B1:B3')})", more=more), "in")
+    assert result.problems == []
+    assert shown(result.content, "F3:F4") + shown(result.content, "C1:C2") == [EXACT, "#NUM!", EXACT, None]
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("SUM(Book[Size])", 3),
+        ("SUM(book)", 33),
+        ("SUM(Book[[Size]:[No'#]])", 33),
+        ("COUNTA(Book[#All])", 8),
+        ("Book[[#Headers],[No'#]]", "No#"),
+        ("Book[[#Totals],[Size]]", 3),
+        ("COUNTA(Book[[#Headers],[#Data],[Size]])", 3),
+        ("SUM(Book[Nothing])", "#REF!"),
+        ("Book[[#This Row],[Size]]", "#VALUE!"),
+    ],
+)
+def test_references_into_a_table(formula, value):
+    def more(_, sheet):
+        columns = [{"header": "Size", "total_function": "sum"}, {"header": "No#", "total_string": "x"}]
+        sheet.add_table("E2:F5", {"name": "Book", "data": [[1, 10], [2, 20]], "columns": columns, "total_row": True})
+
+    assert shown(recalculate(book(formula, more=more), "in").content, "C1:C1") == [value]

@@ -5,7 +5,7 @@ for formulas, and keeps no message with a stored error. The HXL_ functions are i
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -97,9 +97,12 @@ def _tokens(text: str, names: Mapping[str, str], depth: int = 0) -> Iterator[tup
 
 
 class Formula:
-    """`text` has no "=". `names` has the definition of each name that it can see, by the name in upper case."""
+    """`text` has no "=". `names` has the definition of each name that it can see, by the name in upper case.
 
-    def __init__(self, text: str, names: Mapping[str, str]) -> None:
+    `plain` turns a reference into a table into an address.
+    """
+
+    def __init__(self, text: str, names: Mapping[str, str], plain: Callable[[str], str] = str) -> None:
         self.uses_ours = False
         self._root = _Call("")
         stack = [self._root]
@@ -119,9 +122,10 @@ class Formula:
                 stack[-1].separators.append(value)
                 stack[-1].arguments.append([])
             else:
-                stack[-1].arguments[-1].append(value)
-                cells = names.get(value.upper(), value)
-                if subtype != "Text" and (re.search(r"[:\[]|#$|^_xlpm", cells, re.IGNORECASE)):
+                written = plain(value) if subtype == "Range" else value
+                stack[-1].arguments[-1].append(written)
+                cells = names.get(value.upper(), written)
+                if subtype != "Text" and re.search(r":|#$|^_xlpm", cells, re.IGNORECASE):
                     stack[-1].ranged.add(len(stack[-1].arguments) - 1)
 
     @property
@@ -177,6 +181,8 @@ def _helper(name: str, leading: str, call: _Call) -> str:
 
 
 def _written(call: _Call) -> str:
+    if call.name == "SINGLE" and isinstance(inner := _only(call.arguments[0]), _Call) and inner.ours:
+        return f"HXL_FIT({_written(inner)},1,1)"
     if call.lifted:
         texts = [_joined(argument).strip() for argument in call.arguments]
         single = lifting.single_places(call.name, len(texts))

@@ -61,7 +61,9 @@ class Package:
     def related(self, name: str) -> dict[str, tuple[str, str]]:
         """The kind and name of each part inside the file that `name` refers to, by relationship id."""
         folder = posixpath.dirname(name)
-        found = {}
+        found: dict[str, tuple[str, str]] = {}
+        if relationships_of(name) not in self.parts:
+            return found
         for link in children(self.xml(relationships_of(name)), "Relationship"):
             if link.get("TargetMode") != "External":
                 target = posixpath.normpath(posixpath.join("/", folder, unquote(link.get("Target", "")))).lstrip("/")

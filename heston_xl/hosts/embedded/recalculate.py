@@ -1,13 +1,15 @@
 """Recalculates a workbook. The engine works on a copy, and only its values go back into the user's own file."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 from heston_xl import limits
 from heston_xl.hosts.embedded.addresses import Area, address
 from heston_xl.hosts.embedded.engine import ENGINE_FAULTS, Engine, Place, Value
 from heston_xl.hosts.embedded.formulas import Formula, UncalculableError
+from heston_xl.hosts.embedded.tables import plain_reference
 from heston_xl.hosts.embedded.workbook import Workbook
 from heston_xl.hosts.embedded.worksheet import FormulaCell
 from heston_xl.hosts.files import HostError
@@ -60,14 +62,18 @@ def _loaded(copy: Workbook) -> tuple[Engine, dict[Anchor, str]]:
     """An engine with the formulas of `copy` as it needs them, and those that it cannot be given."""
     problems: dict[Anchor, str] = {}
     opaque: set[Place] = set()
-    for name, cells in copy.formulas.items():
-        number, names = copy.numbers[name], copy.names_seen_from(name)
+    # The engine numbers the worksheets, and skips sheets that are only a chart.
+    for number, (name, cells) in enumerate(copy.formulas.items(), start=1):
+        names = copy.names_seen_from(name)
         # The cells of a shared formula have no text of their own, and follow the one that has.
         shared: dict[str | None, Formula | UncalculableError] = {}
         for cell in sorted(cells, key=lambda cell: not cell.element.text):
             key = cell.element.get("si") if cell.kind == "shared" else None
             if cell.element.text or key is None or key not in shared:
-                shared[key] = _rewrite_cell(cell, number, names)
+                plain = partial(
+                    plain_reference, tables=copy.tables, sheet=name, row=cell.area.top, column=cell.area.left
+                )
+                shared[key] = _rewrite_cell(cell, number, names, plain)
             formula = shared[key]
             if isinstance(formula, UncalculableError):
                 problems[name, cell.area.top, cell.area.left] = str(formula)
@@ -81,12 +87,14 @@ def _loaded(copy: Workbook) -> tuple[Engine, dict[Anchor, str]]:
     return engine, problems
 
 
-def _rewrite_cell(cell: FormulaCell, number: int, names: dict[str, str]) -> Formula | UncalculableError:
+def _rewrite_cell(
+    cell: FormulaCell, number: int, names: dict[str, str], plain: Callable[[str], str]
+) -> Formula | UncalculableError:
     element, size = cell.element, (cell.area.height, cell.area.width)
     try:
         if not element.text:
             raise UncalculableError("is a data table" if cell.kind == "dataTable" else "has lost its text")
-        formula = Formula(element.text.removeprefix("="), names)
+        formula = Formula(element.text.removeprefix("="), names, plain)
     except UncalculableError as fault:
         if not element.text:
             element.attrib.clear()

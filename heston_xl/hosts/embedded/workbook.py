@@ -5,6 +5,7 @@ import re
 
 from heston_xl.hosts.embedded.addresses import Area
 from heston_xl.hosts.embedded.package import Element, Package, children
+from heston_xl.hosts.embedded.tables import Table
 from heston_xl.hosts.embedded.worksheet import Worksheet
 from heston_xl.hosts.files import HostError
 from heston_xl.sheet.numbers import parse
@@ -24,6 +25,7 @@ class Workbook:
         self._trees = {self._main: root}
         self.sheets: dict[str, Worksheet] = {}
         self.numbers: dict[str, int] = {}
+        self.tables: dict[str, Table] = {}
         try:
             for number, entry in enumerate(root.iterfind("{*}sheets/{*}sheet"), start=1):
                 link = next(str(value) for key, value in entry.items() if str(key).endswith("}id"))
@@ -32,10 +34,17 @@ class Workbook:
                 if kind == "worksheet":
                     self._trees[part] = package.xml(part)
                     self.sheets[entry.get("name", "")] = Worksheet(self._trees[part])
+                    self._read_tables(entry.get("name", ""), part)
             self.formulas = {name: list(sheet.formulas()) for name, sheet in self.sheets.items()}
         except (StopIteration, LookupError, ValueError):
             raise package.damaged("a sheet or a cell's address cannot be read") from None
         self.names: list[Element] = root.findall("{*}definedNames/{*}definedName")
+
+    def _read_tables(self, sheet: str, part: str) -> None:
+        for kind, table in self.package.related(part).values():
+            if kind == "table":
+                definition = self.package.xml(table)
+                self.tables[definition.get("displayName", "").upper()] = Table.of(sheet, definition)
 
     def saved(self, compressed: bool = True) -> bytes:
         return self.package.saved(self._trees, compressed)
