@@ -152,3 +152,21 @@ def test_bad_quotes_name_their_cause(arguments, message):
     good = {"strikes": np.linspace(80, 120, 9), "spot": 100, "rate": 0, "dividend": 0, "expiry": 1, "vols": 0.2}
     with pytest.raises(hx.HestonError, match=f"IFAIL={message}"):
         hx.calibrate(**good | arguments)
+
+
+@pytest.mark.parametrize("ts", [None, [0.04, 0.04]])
+def test_exact_quotes_of_one_expiry_do_not_amplify_a_last_digit(ts):
+    market = (np.linspace(85, 115, 11), 100, 0, 0, 1 / 12)
+    vols = hx.implied_vol(*market, TRUE)
+    first, second = (hx.calibrate(*market, quotes, ts) for quotes in (vols, vols + 1e-6 * np.eye(11)[3]))
+    assert first.max_error < 1e-4
+    assert flattened(second.model) == pytest.approx(flattened(first.model), rel=0.005)
+
+
+def test_an_interval_between_quotes_keeps_off_the_bounds():
+    market, start = (np.linspace(75, 125, 11)[:, None], 100, 0, 0, [0.25, 1, 2]), hx.Model(0.05, 2, 0.04, 0.5, -0.5)
+    for seed in range(12):
+        vols = noisy(hx.implied_vol(*market, TRUE), 0.003, seed)
+        model = hx.calibrate(*market, vols, [0.25, 0.25, 0.5, 1], start=start).model
+        assert (abs(model.rho) < 0.9).all()
+        assert ((model.kappa > 0.4) & (model.kappa < 10)).all()

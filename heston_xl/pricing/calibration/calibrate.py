@@ -10,7 +10,7 @@ from heston_xl import limits, names, rules
 from heston_xl.arrays import Floats
 from heston_xl.errors import HestonError, Ifail
 from heston_xl.model import DT, PARAMETER_ROWS, Model, require_model
-from heston_xl.pricing.calibration.fit import Fit, Fitter
+from heston_xl.pricing.calibration.fit import PULL_OF_A_FLAT_FIT, PULL_OF_A_START, Fit, Fitter
 from heston_xl.pricing.calibration.quotes import QUOTE_TERMS, Quotes
 from heston_xl.pricing.calibration.start import guess, on_intervals
 from heston_xl.pricing.calibration.unknowns import Unknowns
@@ -81,10 +81,11 @@ def evaluate_calibration(
         _check_size(quotes, unknowns, timed.intervals[DT])
         if start is not None or lengths is None or len(lengths) == 1:
             fitter = Fitter(quotes, unknowns)
-            return _verdict(fitter.fit(), fitter.iterations)
+            fit = fitter.refine(PULL_OF_A_START) if unknowns.intervals.any() else fitter.fit()
+            return _verdict(fit, fitter.iterations)
         flat = Fitter(quotes, Unknowns(first, held, horizon))
         fitter = Fitter(quotes, Unknowns(on_intervals(flat.fit().trial.model, lengths), held, horizon))
-        return _verdict(fitter.refine(), flat.iterations + fitter.iterations)
+        return _verdict(fitter.refine(PULL_OF_A_FLAT_FIT), flat.iterations + fitter.iterations)
 
 
 def _held(fixed: Iterable[str] | str | None, form: str) -> set[str]:

@@ -15,10 +15,11 @@ from heston_xl.pricing.calibration.quotes import Quotes, Trial
 from heston_xl.pricing.calibration.unknowns import Unknowns
 
 _FREEDOM = 2.0
-# A guess or a user's start says little, but a flat fit to the same quotes says much about each interval.
-_PULL_OF_A_FLAT_FIT = 5.0
-# A hundredth of a basis point of vol. No quote is better than that.
-_LEAST_NOISE = 1e-6
+# A piecewise fit leaves more open, so its start pulls harder: most of all if that is a flat fit to the same quotes.
+PULL_OF_A_START, PULL_OF_A_FLAT_FIT = 3.0, 5.0
+# The least noise in a quote. With no more expiries than intervals, some parameters rest on its last digits alone, and
+# then it is what a market would round to.
+_LEAST_NOISE, _ROUNDING = 1e-6, 1e-4
 MOST_EVALUATIONS = 400
 # With so few quotes, the pull could cost a visible part of a flat fit: at most this share of it.
 _FEW_QUOTES, _LARGEST_COST = 60, 0.08
@@ -36,6 +37,8 @@ class Fitter:
     def __init__(self, quotes: Quotes, unknowns: Unknowns) -> None:
         self.quotes, self.unknowns = quotes, unknowns
         self.iterations = 0
+        expiries = 1 + np.count_nonzero(np.diff(quotes.expiries))
+        self._noise = _LEAST_NOISE if expiries > 1 + unknowns.intervals.max(initial=0) else _ROUNDING
         self._latest: tuple[bytes, Trial | None] = b"", None
 
     def fit(self) -> Fit:
@@ -46,13 +49,13 @@ class Fitter:
             return self._loosened(fit)
         return fit
 
-    def refine(self) -> Fit:
-        """As `fit`, for unknowns that start from a flat fit."""
+    def refine(self, pull: float) -> Fit:
+        """As `fit`, and then with a stronger pull, unless the model matches the quotes."""
         fit = self.fit()
-        return fit if self._close_enough(fit) or not len(fit.x) else self._solve(fit.x, _PULL_OF_A_FLAT_FIT)
+        return fit if self._close_enough(fit) or not len(fit.x) else self._solve(fit.x, pull)
 
     def _close_enough(self, fit: Fit) -> bool:
-        return bool(fit.squares <= self.quotes.count * _CLOSE_ENOUGH**2)
+        return bool(fit.squares <= self.quotes.count * max(_CLOSE_ENOUGH, self._noise / 2) ** 2)
 
     def _loosened(self, fit: Fit) -> Fit:
         """Weaken the pull until the fit is near the best there is."""
@@ -74,7 +77,7 @@ class Fitter:
         """Minimise (squares + floor) * exp(pull * |x - start|**2): the posterior, with the noise unknown."""
         quotes, unknowns = self.quotes, self.unknowns
         stiffness = strength / (_FREEDOM * math.sqrt(quotes.count)) * np.where(unknowns.logged, 1.0, 2.0)
-        floor = quotes.count * _LEAST_NOISE**2
+        floor = quotes.count * self._noise**2
 
         def residuals(x: Floats) -> Floats:
             fit, offsets = self._at(x), stiffness * (x - unknowns.start)

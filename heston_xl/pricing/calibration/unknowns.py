@@ -1,4 +1,4 @@
-"""The free parameters of a fit as one vector: the log of each, but a correlation as it is."""
+"""The free parameters of a fit as one vector: the log of each, and the atanh of a correlation."""
 
 from collections.abc import Collection
 
@@ -20,6 +20,7 @@ BOUNDS = {
     "alpha": (1e-3, 200.0),
     "corr": (-0.9999, 0.9999),
 }
+_MARGIN = 2.0
 
 
 class Unknowns:
@@ -40,22 +41,22 @@ class Unknowns:
         self.rows, self.intervals = rows.astype(np.intp), intervals.astype(np.intp)
         self.logged = self.rows != RHO
         self.low, self.high = self._transformed(low), self._transformed(high)
-        # A start of zero, or on a bound, would have no slope to follow.
-        margin = np.where(self.logged, 2.0, 0.01)
+        # A start of zero, or a correlation of 1, would have no slope to follow.
         inside = self._transformed(np.clip(self.table[self.rows, self.intervals], low, high))
-        self.start = np.where(inside <= self.low, self.low + margin, np.minimum(inside, self.high - 1e-9))
+        ceiling = np.where(inside >= self.high, self.high - np.where(self.logged, 1e-9, _MARGIN), inside)
+        self.start = np.where(inside <= self.low, self.low + _MARGIN, ceiling)
 
     def _transformed(self, values: Floats) -> Floats:
-        transformed: Floats = np.log(values, out=values.copy(), where=self.logged)
+        transformed: Floats = np.where(self.logged, np.log(values), np.arctanh(values))
         return transformed
 
     def model(self, x: Floats) -> Model:
         table = self.table.copy()
-        table[self.rows, self.intervals] = np.where(self.logged, np.exp(x), x)
+        table[self.rows, self.intervals] = np.where(self.logged, np.exp(x), np.tanh(x))
         initial_variance = float(table[V0, 0])
         table[DT] = self.template.intervals[DT]
         return self.template.with_values(initial_variance, table)
 
     def jacobian(self, x: Floats, gradients: Floats) -> Floats:
-        chained: Floats = gradients[:, self.rows, self.intervals] * np.where(self.logged, np.exp(x), 1.0)
+        chained: Floats = gradients[:, self.rows, self.intervals] * np.where(self.logged, np.exp(x), np.cosh(x) ** -2)
         return chained
