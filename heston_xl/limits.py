@@ -22,3 +22,7 @@ def require_within(what: str, count: float, limit: float) -> None:
     """Raise IFAIL 25 when `count` is past `limit`."""
     if count > limit:
         raise HestonError(Ifail.LIMIT, f"{what} = {count:,.0f}, must be at most {limit:,.0f}")
+
+
+def require_work_within(results: int, intervals: int) -> None:
+    require_within("results x intervals", results * intervals, MAX_RESULTS_TIMES_INTERVALS)

@@ -54,7 +54,7 @@ def kernel_order(options: Options) -> Ints:
 def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
     table, places = options.table, _AS_GIVEN
     count = table.shape[1]
-    limits.require_within("results x intervals", count * model.intervals.shape[1], limits.MAX_RESULTS_TIMES_INTERVALS)
+    limits.require_work_within(count, model.intervals.shape[1])
     terms, results = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count))
     if not _valued(table, places, model, terms, results):
         places = kernel_order(options)

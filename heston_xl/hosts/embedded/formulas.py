@@ -1,7 +1,8 @@
 """Rewrites a formula so that the engine gives what Excel would, and finds what it cannot calculate.
 
 The engine does not know add-in prefixes, passes an omitted argument as 0, lets every array spill, drops most names
-for formulas, and keeps no message with a stored error. The HXL_ functions are in engine.py.
+for formulas, and keeps no message with a stored error. For its other gaps, see lifting.py and tables.py. The HXL_
+functions are in engine.py.
 """
 
 import re

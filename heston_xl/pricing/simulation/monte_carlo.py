@@ -106,7 +106,7 @@ class _Run(NamedTuple):
 def evaluate_monte_carlo(options: Options, model: Model, settings: Settings, most_work: float = np.inf) -> Outcome:
     """All of OUTPUTS. `most_work` caps the path-steps of the whole call."""
     count = options.table.shape[1]
-    limits.require_within("results x intervals", count * model.intervals.shape[1], limits.MAX_RESULTS_TIMES_INTERVALS)
+    limits.require_work_within(count, model.intervals.shape[1])
     terms = terms_of(options)
     means, errors = np.empty((2, 2, count))
     ratios, hits, steps = np.empty((3, count))
