@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.harness import Figure
-from heston_xl.pricing.simulation.settings import Settings
+from heston_xl.engines.simulation.settings import Settings
 from tests.support.coverage import survey
 
 _SURVEYS = (

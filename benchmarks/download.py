@@ -16,7 +16,7 @@ from heston_xl.demo.fit_parts import paste
 from heston_xl.hosts.embedded.addresses import Area
 from heston_xl.hosts.embedded.recalculate import recalculate
 from heston_xl.sheet import memo
-from tests.market import layouts
+from tests.chains import layouts
 from tests.support.fits import CHAINS
 from tests.support.office import Office, uno_python
 

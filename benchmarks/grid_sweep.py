@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks.harness import Figure
 from heston_xl import AccuracyWarning
-from heston_xl.pricing.grid import batch
-from heston_xl.pricing.grid.refinement import Solution
-from heston_xl.pricing.grid.solver import Solver
+from heston_xl.engines.grid import batch
+from heston_xl.engines.grid.refinement import Solution
+from heston_xl.engines.grid.solver import Solver
 from tests.support.grid_cases import KINDS, Contract, random_contract
 
 # Nodes times steps, beyond which the finer solve is no longer three times as fine.

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from heston_xl.calibration.unknowns import BOUNDS
 from heston_xl.core import limits
 from heston_xl.core.errors import Ifail
-from heston_xl.pricing.calibration.unknowns import BOUNDS
-from heston_xl.pricing.grid import batch
+from heston_xl.engines.grid import batch
 from tools import reference
 
 ROOT = Path(__file__).parents[1]

@@ -12,8 +12,8 @@ from heston_xl.core import progress
 from heston_xl.hosts.files import HostError, replace_file
 
 if TYPE_CHECKING:
-    from heston_xl.pricing.calibration.market_fit import MarketFit
-    from heston_xl.pricing.market.table import Quotes
+    from heston_xl.calibration.market_fit import MarketFit
+    from heston_xl.chains.table import Quotes
 
 Arguments = dict[str, Any]
 
@@ -66,13 +66,13 @@ def _with_options(message: str) -> str:
 
 
 def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> None:
-    from heston_xl.pricing.calibration.market_fit import evaluate_fit
-    from heston_xl.pricing.calibration.quote_table import read_quote_table
-    from heston_xl.pricing.market.fx_quotes import evaluate_fx_quotes
-    from heston_xl.pricing.market.fx_surface import has_surface
-    from heston_xl.pricing.market.grid import as_grid
-    from heston_xl.pricing.market.layout import has_chain
-    from heston_xl.pricing.market.quotes import evaluate_quotes
+    from heston_xl.calibration.market_fit import evaluate_fit
+    from heston_xl.calibration.quote_table import read_quote_table
+    from heston_xl.chains.fx_quotes import evaluate_fx_quotes
+    from heston_xl.chains.fx_surface import has_surface
+    from heston_xl.chains.grid import as_grid
+    from heston_xl.chains.layout import has_chain
+    from heston_xl.chains.quotes import evaluate_quotes
 
     given, intervals = _arguments(texts), _intervals(ts)
     rows = as_grid(path, path.name, lambda sheet: has_chain(sheet) or has_surface(sheet))
@@ -103,9 +103,9 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
 
 def _arguments(texts: dict[str, str]) -> Arguments:
     """As cells would hold them."""
+    from heston_xl.chains.dates import given_moment
+    from heston_xl.chains.quotes import MIN_DAYS, MIN_DELTA
     from heston_xl.core import rules
-    from heston_xl.pricing.market.dates import given_moment
-    from heston_xl.pricing.market.quotes import MIN_DAYS, MIN_DELTA
     from heston_xl.sheet.numbers import checked_number
 
     given: Arguments = dict(texts)

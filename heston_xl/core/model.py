@@ -13,37 +13,26 @@ from numpy.typing import ArrayLike
 from heston_xl.core import limits, rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.parameters import FORMS, PARAMETERS, in_order_of_codes
+from heston_xl.core.rows import DT, ROWS, V0
 from heston_xl.core.rules import Rule
-
-# The rows of `Model.intervals` and `Model.segments`.
-DT, SCALE, KAPPA, THETA, XI, RHO = range(6)
+from heston_xl.core.timeline import SAME_TIME, changes_of, timeline
 
 
 class _Form:
-    """One way of naming the parameters: the rule of each, in IFAIL order, and the row that it fills."""
+    """The rules of one form in the order that they are checked, and the row that each fills. Any other row is 1."""
 
-    def __init__(self, initial: Rule, rows: dict[Rule, int]) -> None:
-        self.initial = initial
-        self.rows = tuple(rows.items())
-        (self.unit_row,) = {*range(6)} - {*rows.values()}
-        self.low, self.high = np.ones((2, 6, 1))
+    def __init__(self, name: str) -> None:
+        parameters = in_order_of_codes(name)
+        (self.initial,) = (parameter.rule for parameter in parameters if parameter.row == V0)
+        self.rows = ((rules.TS, DT), *((each.rule, each.row) for each in parameters if each.row != V0))
+        low, high = np.ones((2, ROWS, 1))
         for rule, row in self.rows:
-            self.low[row], self.high[row] = rule.low, rule.high
-        self.bounds = lru_cache(maxsize=8)(lambda count: (self.low.repeat(count, 1), self.high.repeat(count, 1)))
+            low[row], high[row] = rule.low, rule.high
+        self.bounds = lru_cache(maxsize=8)(lambda count: (low.repeat(count, 1), high.repeat(count, 1)))
 
 
-_FORMS = {
-    "classic": _Form(rules.V0, {rules.TS: DT, rules.XI: XI, rules.KAPPA: KAPPA, rules.RHO: RHO, rules.THETA: THETA}),
-    "scaled": _Form(
-        rules.VAR0, {rules.TS: DT, rules.ALPHA: XI, rules.LAMBDA: KAPPA, rules.CORR: RHO, rules.SIGMAT: SCALE}
-    ),
-}
-
-# Each form's parameters in the order of its constructor and its model table, with the row of each (None: not a row).
-PARAMETER_ROWS: dict[str, dict[str, int | None]] = {
-    "classic": {"v0": None, "kappa": KAPPA, "theta": THETA, "xi": XI, "rho": RHO},
-    "scaled": {"alpha": XI, "lambda": KAPPA, "corr": RHO, "sigmat": SCALE, "var0": None},
-}
+_FORMS = {name: _Form(name) for name in FORMS}
 
 
 class Model:
@@ -72,36 +61,37 @@ class Model:
         rho: ArrayLike,
         ts: ArrayLike | None = None,
     ) -> None:
-        self._fill("classic", v0, ts, xi, kappa, rho, theta)
+        self._fill("classic", {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}, ts)
 
     @classmethod
     def scaled(
         cls, ts: ArrayLike | None, alpha: ArrayLike, lam: ArrayLike, corr: ArrayLike, sigmat: ArrayLike, var0: float
     ) -> Self:
         """S30NCF's form: the variance is sigmat**2 times a process that starts at var0 and reverts to 1."""
-        model = object.__new__(cls)
-        model._fill("scaled", var0, ts, alpha, lam, corr, sigmat)
-        return model
+        return cls.from_parameters(
+            "scaled", {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}, ts
+        )
 
     @classmethod
-    def from_parameters(cls, form: str, parameters: dict[str, Any], ts: ArrayLike | None = None) -> "Model":
+    def from_parameters(cls, form: str, parameters: dict[str, Any], ts: ArrayLike | None = None) -> Self:
         """The inverse of `form`, `parameters` and `ts`."""
-        values = [parameters[name] for name in PARAMETER_ROWS[form]]
-        return cls(*values, ts=ts) if form == "classic" else cls.scaled(ts, *values)  # type: ignore[misc]
+        model = object.__new__(cls)
+        model._fill(form, parameters, ts)
+        return model
 
-    def _fill(self, form_name: str, initial: object, ts: object, *others: object) -> None:
+    def _fill(self, form_name: str, parameters: dict[str, Any], ts: object) -> None:
         form = _FORMS[form_name]
-        given = (1.0 if ts is None else ts, *others)
+        given = (1.0 if ts is None else ts, *(parameters[rule.name] for rule, _ in form.rows[1:]))
         intervals = _interval_table(form, given)
         if ts is None and intervals.shape[1] > 1:
             reason = f"the parameters have {intervals.shape[1]} values, so ts must give the length of each interval"
             raise HestonError(Ifail.SHAPES, reason)
-        self._assign(form_name, _single(form.initial, initial), intervals, ts is not None)
+        self._assign(form_name, _single(form.initial, parameters[form.initial.name]), intervals, ts is not None)
 
     def with_values(self, initial_variance: float, intervals: Floats) -> "Model":
         """A model of this form that takes over `intervals`, unchecked: for a search that keeps within the rules."""
         model = object.__new__(Model)
-        model._assign(self.form, initial_variance, intervals, self._timed)
+        model._assign(self.form, initial_variance, intervals, self._timed or intervals.shape[1] > 1)
         return model
 
     def _assign(self, form: str, initial_variance: float, intervals: Floats, timed: bool) -> None:
@@ -120,23 +110,39 @@ class Model:
     @property
     def parameters(self) -> dict[str, Any]:
         """The parameters by their names in a model table."""
-        rows = PARAMETER_ROWS[self.form]
-        return {name: self.initial_variance if row is None else self.intervals[row] for name, row in rows.items()}
+        return {
+            each.name: self.initial_variance if each.row == V0 else self.intervals[each.row]
+            for each in FORMS[self.form]
+        }
 
     def segments(self, expiry: float) -> Floats:
         """A copy of `intervals` that ends at `expiry`: the last interval extended, or the surplus cut."""
-        with np.errstate(over="ignore"):
-            starts = np.concatenate(([0.0], np.cumsum(self.intervals[DT, :-1])))
+        starts = np.concatenate(([0.0], changes_of(self.intervals)))
         count = int(np.searchsorted(starts, expiry))
         segments = self.intervals[:, :count].copy()
         segments[DT, -1] = expiry - starts[count - 1]
         return segments
 
+    def cut_at(self, dates: Floats) -> "Model":
+        """The same process, with an interval that ends at each of `dates`, which ascend, and more after the last."""
+        changes = changes_of(self.intervals)
+        beyond = max(changes[np.isfinite(changes)].max(initial=0.0), dates[-1]) * 2 + 1
+        return self.with_values(self.initial_variance, timeline(self.intervals, np.append(dates, beyond)).segments)
+
+    def after(self, years: float) -> "Model":
+        """The model as it stands that much later: its first intervals are used up, and today's variance stays."""
+        changes = changes_of(self.intervals)
+        used = int(np.searchsorted(changes, years + SAME_TIME, "right"))
+        left = self.intervals[:, used:].copy()
+        if used < len(changes):
+            left[DT, 0] = changes[used] - years
+        return self.with_values(self.initial_variance, left)
+
     def __getattr__(self, name: str) -> Any:
         key = "lambda" if name == "lam" else name
-        if not any(key in rows for rows in PARAMETER_ROWS.values()):
+        if key not in PARAMETERS:
             raise AttributeError(f"Model has no attribute {name!r}")
-        if key not in PARAMETER_ROWS[self.form]:
+        if PARAMETERS[key] not in FORMS[self.form]:
             raise AttributeError(f"a {self.form} model has {', '.join(self.parameters)}, not {name}")
         return self.parameters[key]
 
@@ -179,8 +185,7 @@ def _interval_table(form: _Form, given: tuple[Any, ...]) -> Floats:
             sizes[place] = len(column)
     count = max(sizes)
     limits.require_within("the number of intervals", count, limits.MAX_INTERVALS)
-    table = np.empty((6, count))
-    table[form.unit_row] = 1.0
+    table = np.ones((ROWS, count))
     for place, (rule, row) in enumerate(form.rows):
         if sizes[place] != count and (size := sizes[place]) != 1:
             longest = form.rows[sizes.index(count)][0].name

@@ -4,33 +4,16 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from heston_xl.core.parameters import FORMS
+
 _TIMES = {
     "ts": "ts dt length lengths intervallength intervallengths duration tau τ",
     "until": "until end ends endtime endtimes",
 }
-_REVERSION = "meanreversion meanreversionspeed meanreversionrate reversion reversionspeed speedofmeanreversion speed"
-_VOL_OF_VOL = "volofvol volvol vov volofvariance volofvar volatilityofvolatility volatilityofvariance"
-_CORRELATION = "rho ρ corr correl correlation"
-_SYNONYMS = {
-    "classic": {
-        "v0": "v0 var0 variance0 initialvariance initialvar spotvariance currentvariance ν0",
-        "kappa": f"kappa κ {_REVERSION}",
-        "theta": "theta θ vbar longrunvariance longtermvariance longrunvar longtermvar longvar meanvariance",
-        "xi": f"xi ξ sigma σ sigmav σv {_VOL_OF_VOL}",
-        "rho": _CORRELATION,
-        **_TIMES,
-    },
-    "scaled": {
-        "alpha": f"alpha α {_VOL_OF_VOL}",
-        "lambda": f"lambda lam lamda λ kappa κ {_REVERSION}",
-        "corr": _CORRELATION,
-        "sigmat": "sigmat σt",
-        "var0": "var0",
-        **_TIMES,
-    },
-}
 _NAMES = {
-    form: {word: name for name, words in named.items() for word in words.split()} for form, named in _SYNONYMS.items()
+    form: {word: name for name, words in _TIMES.items() for word in words.split()}
+    | {word: each.name for each in parameters for word in (each.name, *each.labels.split())}
+    for form, parameters in FORMS.items()
 }
 # A word that books use for two different parameters.
 AMBIGUOUS = frozenset({"eta", "η"})

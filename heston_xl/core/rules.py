@@ -137,10 +137,6 @@ def finite(name: str, ifail: Ifail, is_time: bool = False) -> Rule:
     return Rule(name, ifail, -FINITE_MAX, FINITE_MAX, "must be a finite number", is_time)
 
 
-def _correlation(name: str) -> Rule:
-    return Rule(name, Ifail.CORRELATION, -1.0, 1.0, "must be between -1 and 1")
-
-
 STRIKES = positive("strikes", Ifail.STRIKE)
 FORWARD = positive("forward", Ifail.UNDERLYING)
 SPOT = positive("spot", Ifail.UNDERLYING)
@@ -152,17 +148,6 @@ S30NCF_EXPIRY = positive("expiry", Ifail.EXPIRY, FINITE_MAX, is_time=True)
 DATES = finite("dates", Ifail.CONTRACT, is_time=True)
 
 TS = positive("ts", Ifail.TS, is_time=True)
-ALPHA = positive("alpha", Ifail.VOL_OF_VOL)
-LAMBDA = positive("lambda", Ifail.MEAN_REVERSION)
-CORR = _correlation("corr")
-SIGMAT = positive("sigmat", Ifail.VARIANCE_LEVEL)
-VAR0 = not_negative("var0", Ifail.INITIAL_VARIANCE)
-
-XI = not_negative("xi", Ifail.VOL_OF_VOL)
-KAPPA = not_negative("kappa", Ifail.MEAN_REVERSION)
-RHO = _correlation("rho")
-THETA = not_negative("theta", Ifail.VARIANCE_LEVEL)
-V0 = not_negative("v0", Ifail.INITIAL_VARIANCE)
 
 QUANTITY = finite("quantity", Ifail.QUOTE)
 PRICES = finite("prices", Ifail.QUOTE)

@@ -8,9 +8,7 @@ import numpy as np
 from heston_xl.core import limits, rules, tenors
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
-
-# Times closer than this, a thirtieth of a second, are one date: 12 steps of 1/12 need not add up to exactly 1.
-SAME_TIME = 1e-9
+from heston_xl.core.timeline import SAME_TIME
 
 
 class Schedule(NamedTuple):

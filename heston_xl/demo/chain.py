@@ -3,9 +3,9 @@
 from functools import cache
 from typing import Any
 
+from heston_xl.chains.files import CHAIN_SHEET
 from heston_xl.core.model import Model
 from heston_xl.demo import sample_chain, style
-from heston_xl.pricing.market.files import CHAIN_SHEET
 
 NAME = CHAIN_SHEET
 # Powers of two, as the Market sheet finds the download's size by halving them.

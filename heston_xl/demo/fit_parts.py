@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
+from heston_xl.chains.numbers import decimal_mark, is_bare_number, number
 from heston_xl.demo import fields, style
 from heston_xl.demo.page import Page, Series
 from heston_xl.hosts.embedded.addresses import Area, address
-from heston_xl.pricing.market.numbers import decimal_mark, is_bare_number, number
 
 VOL, SIGNED_VOL = "0.00%", "+0.00%;-0.00%;0.00%"
 QUOTE_FORMATS = [style.YEARS, style.LEVEL, "General", style.LEVEL, style.LEVEL, VOL, "0.00", style.LEVEL, "0.00000"]

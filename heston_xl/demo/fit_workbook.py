@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xlsxwriter
 
+from heston_xl.chains.files import CHAIN_SHEET
+from heston_xl.chains.table import Quotes
 from heston_xl.demo import fields, fit_parts, style
 from heston_xl.demo.page import Page, only_message
 from heston_xl.hosts.embedded.addresses import Area, address
 from heston_xl.hosts.embedded.recalculate import Recalculated, recalculate
 from heston_xl.hosts.files import HostError
-from heston_xl.pricing.market.files import CHAIN_SHEET
-from heston_xl.pricing.market.table import Quotes
 
 _FIT, _QUOTES, _DROPPED = "Fit", "Quotes", "Dropped"
 # Excel recalculates on opening a file from an older engine than its own, which without the add-in loses every value.

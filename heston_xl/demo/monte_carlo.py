@@ -6,7 +6,7 @@ from typing import Any
 from heston_xl.core import limits
 from heston_xl.demo import fields, style
 from heston_xl.demo.page import Page, Series, first_message, only_message
-from heston_xl.pricing.simulation.settings import GENERATORS, METHODS, SCHEMES
+from heston_xl.engines.simulation.settings import GENERATORS, METHODS, SCHEMES
 
 NAME = "Monte Carlo"
 _MODEL = {"v0": 0.01, "kappa": 2, "theta": 0.01, "xi": 0.2, "rho": 0.5}

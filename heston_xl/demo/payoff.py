@@ -4,8 +4,8 @@ from typing import Any
 
 from heston_xl.demo import fields, source, style
 from heston_xl.demo.page import Page, Series, in_years, only_message
+from heston_xl.engines.simulation.settings import GENERATORS
 from heston_xl.hosts.embedded.addresses import Area
-from heston_xl.pricing.simulation.settings import GENERATORS
 
 NAME = "Payoff"
 EXAMPLES = {

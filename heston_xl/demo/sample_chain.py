@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.model import Model
-from heston_xl.pricing.analytic import price
+from heston_xl.products.european.price import price
 
 MODEL = Model(v0=0.03, kappa=2.0, theta=0.05, xi=0.7, rho=-0.7)
 TODAY = date(2026, 1, 5)

@@ -18,13 +18,13 @@ from numba.core.runtime import rtsys
 from heston_xl.core import progress
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from heston_xl\.(kernels[\w.]*|core\.model) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from heston_xl\.(kernels[\w.]*|core\.rows|core\.timeline) import (\([^)]*\)|.*)", re.MULTILINE)
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 @cache
 def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's digest, and the files that it imports from among the kernels and the model."""
+    """A file's digest, and the files that it imports from among the kernels and the core."""
     content, imported = path.read_bytes(), []
     for module, names in _IMPORT.findall(content.decode()):
         place = _PACKAGE.joinpath(*module.split("."))

@@ -1,7 +1,7 @@
 """Reads the argument `cash_dividends`."""
 
 from heston_xl.core import limits
-from heston_xl.pricing.products.cash_dividends import AMOUNT, TIME, CashDividends, not_two_columns
+from heston_xl.products.cash_dividends import AMOUNT, TIME, CashDividends, not_two_columns
 from heston_xl.sheet.cells import Block, is_blank
 from heston_xl.sheet.numbers import checked_number, is_words, looks_like_a_date
 

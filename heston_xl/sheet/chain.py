@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from heston_xl.calibration import gaps
 from heston_xl.core import limits, rules
 from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.options import CURVED_TERMS, Options, known_sign, sign_of, tabled
 from heston_xl.core.rules import Rule
-from heston_xl.pricing.calibration import gaps
-from heston_xl.pricing.options import CURVED_TERMS, Options, known_sign, sign_of, tabled
 from heston_xl.sheet.cells import Block, CellError, InputError, is_blank
 from heston_xl.sheet.curves import read_curve
 from heston_xl.sheet.numbers import as_number, checked_number, is_label, looks_like_a_date, sheet_range

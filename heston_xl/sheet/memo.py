@@ -10,7 +10,7 @@ from functools import lru_cache, reduce
 from operator import iconcat
 from typing import Any, TypeVar
 
-from heston_xl.pricing.options import Options
+from heston_xl.core.options import Options
 from heston_xl.sheet.cells import Cell, Rows
 
 # About 100 MB at most. An entry's key and lists cost as much as this many cells.

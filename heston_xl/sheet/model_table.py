@@ -9,17 +9,16 @@ import numpy as np
 
 from heston_xl.core import limits, names, rules
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.core.model import PARAMETER_ROWS, Model
+from heston_xl.core.model import Model
+from heston_xl.core.parameters import FORMS, in_order_of_codes
 from heston_xl.core.rules import Rule
 from heston_xl.sheet.cells import Block, Cell, CellError, Doubtful, InputError, Rows, is_blank, remembering
 from heston_xl.sheet.intervals import line_of, numbers_of, one_value, require_equal_lengths
 from heston_xl.sheet.numbers import DATE_HINT, LONGEST_TIME, UNTIL, as_number, is_words
 
-LABELS = {"classic": (*PARAMETER_ROWS["classic"], "ts"), "scaled": ("ts", *PARAMETER_ROWS["scaled"])}
-_RULES = {
-    "classic": (rules.XI, rules.KAPPA, rules.RHO, rules.THETA, rules.V0),
-    "scaled": (rules.ALPHA, rules.LAMBDA, rules.CORR, rules.SIGMAT, rules.VAR0),
-}
+_NAMES = {form: tuple(each.name for each in parameters) for form, parameters in FORMS.items()}
+LABELS = {"classic": (*_NAMES["classic"], "ts"), "scaled": ("ts", *_NAMES["scaled"])}
+_RULES = {form: [each.rule for each in in_order_of_codes(form)] for form in FORMS}
 _LAYOUT = (
     "Put the labels v0, kappa, theta, xi, rho (or alpha, lambda, corr, sigmat, var0) "
     "along the top or down the side, with ts for more than one interval"
@@ -38,7 +37,7 @@ def _unreadable(reason: str) -> HestonError:
 @remembering
 def read_model(block: Block) -> Model:
     form, columns = _labelled_columns(block)
-    for name in PARAMETER_ROWS[form]:
+    for name in _NAMES[form]:
         if not columns.get(name):
             raise _unreadable(f"{block.name} has no {'value for ' if name in columns else ''}{name}")
     *varying, initial = _RULES[form]
@@ -113,7 +112,7 @@ def _find_labels(block: Block) -> tuple[str, Sequence[Any], Lines]:
                 known = {names.parameter(word, form) for word in words} - {None}
                 if len(known) > best:
                     best, found = len(known), (form, line, lines[index + 1 :])
-                if known >= PARAMETER_ROWS[form].keys():
+                if known.issuperset(_NAMES[form]):
                     return form, line, lines[index + 1 :]
     if found is not None:
         return found

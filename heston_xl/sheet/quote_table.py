@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.pricing.calibration.gaps import is_missing
-from heston_xl.pricing.calibration.quote_table import (
+from heston_xl.calibration.gaps import is_missing
+from heston_xl.calibration.quote_table import (
     DEFAULTS,
     NEEDED,
     RULES,
@@ -18,7 +17,8 @@ from heston_xl.pricing.calibration.quote_table import (
     find_header,
     with_weights_left_open,
 )
-from heston_xl.pricing.options import Options
+from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.options import Options
 from heston_xl.sheet.cells import Block, Cell, CellError
 from heston_xl.sheet.summaries import whole_book
 

@@ -6,9 +6,9 @@ from typing import cast
 from heston_xl.core import limits
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail, OutputError
+from heston_xl.core.options import Options
+from heston_xl.core.outcome import Outcome
 from heston_xl.core.rules import Rule
-from heston_xl.pricing.options import Options
-from heston_xl.pricing.outcome import Outcome
 from heston_xl.sheet.cells import Block, Cell, Rows, Warned, error_cell
 from heston_xl.sheet.chain import Chain, read_chain
 from heston_xl.sheet.show import SPACER, STATUS, Show

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.options import Options
 from heston_xl.core.rules import Rule
-from heston_xl.pricing.options import Options
 from heston_xl.sheet.cells import Cell, Rows
 from heston_xl.sheet.chain import read_chain
 from heston_xl.sheet.model_table import side_by_side

@@ -11,7 +11,7 @@ import xlsxwriter
 
 from heston_xl import sheet as our_functions
 from heston_xl.hosts.embedded.evaluate import evaluate
-from heston_xl.hosts.embedded.mends import MENDED, WITH_ENGINE
+from heston_xl.hosts.embedded.overrides import MENDED, WITH_ENGINE
 from heston_xl.hosts.embedded.recalculate import recalculate
 from heston_xl.hosts.embedded.signatures import SIGNATURES
 from tests.support.cases import BENCHMARK_PRICE

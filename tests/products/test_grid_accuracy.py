@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 
 import heston_xl as hx
-from heston_xl.pricing.grid import refinement
+from heston_xl.engines.grid import refinement
 from tests.support.cases import BENCHMARK_MODEL
 from tests.support.grid_cases import KINDS, exactly_known, random_contract
 

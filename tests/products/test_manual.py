@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from heston_xl.hosts.embedded.evaluate import evaluate
-from heston_xl.pricing.products.timeline import MAX_PERIODS
+from heston_xl.products.timeline import MAX_PERIODS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "products.md").read_text("utf-8")
 EXAMPLES = re.findall(r"```\n(=(\w+).*)\n```\n\ngives (\d\.\d+(?: and \d\.\d+)?)", PAGE)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import heston_xl as hx
-from heston_xl.pricing.analytic import evaluate_price
-from heston_xl.pricing.options import FORWARD_TERMS, read_options
+from heston_xl.core.options import FORWARD_TERMS, read_options
+from heston_xl.products.european.price import evaluate_price
 
 _DATA = Path(__file__).parents[1] / "data"
 # Market data that is not ours to publish.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 import heston_xl as hx
-from heston_xl.pricing.options import SPOT_TERMS, read_options
-from heston_xl.pricing.simulation.monte_carlo import evaluate_monte_carlo
+from heston_xl.core.options import SPOT_TERMS, read_options
+from heston_xl.products.european.monte_carlo import evaluate_monte_carlo
 from tests.support.cases import fitted_case
 
 # Strikes are drawn one from each of these bands of standard deviations.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import heston_xl as hx
-from heston_xl.core.model import RHO
+from heston_xl.core.rows import RHO
 from tests.support.cases import log_uniform
 
 KINDS = ("american", "bermudan", "dividends", "barrier", "watched", "touch", "asian")

@@ -6,7 +6,7 @@ from typing import Any
 
 from heston_xl.hosts.embedded.engine import Place
 from heston_xl.hosts.embedded.entries import Entry
-from heston_xl.hosts.embedded.mends.statistics import Placed
+from heston_xl.hosts.embedded.overrides.statistics import Placed
 from heston_xl.hosts.embedded.values import Rows, is_number
 from heston_xl.hosts.embedded.workbook import Workbook
 

@@ -15,8 +15,8 @@ import formualizer
 
 from heston_xl.core import limits
 from heston_xl.hosts.embedded import values
-from heston_xl.hosts.embedded.mends import MENDED, WITH_ENGINE
-from heston_xl.hosts.embedded.mends.bounds import check_arguments, check_result
+from heston_xl.hosts.embedded.overrides import MENDED, WITH_ENGINE
+from heston_xl.hosts.embedded.overrides.bounds import check_arguments, check_result
 from heston_xl.hosts.embedded.signatures import SINGLE_VALUES, roles_of
 from heston_xl.hosts.embedded.values import (
     DIV0,

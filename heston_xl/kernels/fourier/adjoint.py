@@ -8,7 +8,7 @@ derivative is a combination of the integrals J of the powers of phi, and those o
 import math
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.model import KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.fourier import cumulant
 from heston_xl.kernels.fourier.cumulant import ALPHA, AREA, DECAY, PHI, ROOT, D, K, M, Q, Z, b_and_c

@@ -4,10 +4,9 @@ With each segment's length as its unit of time, D' = c - b D + q D**2 and C' = d
 b = reversion - skew * z and c = forcing * z * (z - 1).
 """
 
-import math
-
 from heston_xl.core.arrays import Floats
-from heston_xl.core.model import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.timeline import mean_variance
 from heston_xl.kernels.compile import routine
 
 LENGTH, REVERSION, SKEW, QUADRATIC, FORCING, DRIFT, LINEAR, SQUARE = range(8)
@@ -15,6 +14,8 @@ COEFFICIENTS = 8
 
 # Keeps d away from zero when kappa and xi both vanish, and is far too small to change a digit.
 _LEAST_REVERSION = 1e-60
+
+routine(mean_variance)
 
 
 @routine
@@ -48,12 +49,9 @@ def fill_segments(intervals: Floats, expiry: float, segments: Floats) -> int:
 
 @routine
 def expected_variance(segments: Floats, v0: float) -> float:
-    """Of the log of the forward, to a few digits: it sets only the scale of a search."""
+    """Of the log of the forward."""
     total, v = 0.0, v0
     for n in range(len(segments)):
-        reversion, drift = segments[n, REVERSION], segments[n, DRIFT]
-        kept = -math.expm1(-reversion) / reversion
-        gained = 0.5 if reversion < 1e-6 else (1.0 - kept) / reversion
-        total += 2.0 * segments[n, FORCING] * (v * kept + drift * gained)
-        v = v * math.exp(-reversion) + drift * kept
+        mean, v = mean_variance(v, segments[n, REVERSION], segments[n, DRIFT])
+        total += 2.0 * segments[n, FORCING] * mean
     return total

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.model import DT
+from heston_xl.core.rows import V0
 from heston_xl.kernels.compile import kernel, routine, summing
 from heston_xl.kernels.fourier.adjoint import GRADIENT, TAPE, differentiate
 from heston_xl.kernels.fourier.contour import CONTOUR_ROWS, WEIGHT, place_nodes
@@ -12,8 +12,6 @@ from heston_xl.kernels.fourier.lanes import LANES, at, complex_exp, get, put, ti
 from heston_xl.kernels.fourier.quadrature import CENTRE, NODES, SCALE, STEP, TILT
 from heston_xl.kernels.fourier.segments import COEFFICIENTS, fill_segments
 
-# v0 has no row among a model's intervals, and their lengths have no derivative here, so it takes that place.
-V0 = DT
 _TERMS = CONTOUR_ROWS
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.core.model import SCALE
+from heston_xl.core.rows import SCALE
 from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.elementary import exp
 from heston_xl.kernels.simulation.block import (

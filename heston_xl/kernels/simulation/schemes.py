@@ -7,7 +7,7 @@ and adds a multiple of the integrated variance to the log of the spot.
 import math
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.model import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.elementary import bits_of, from_bits, log
 from heston_xl.kernels.normal import upper_tail

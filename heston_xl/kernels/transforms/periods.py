@@ -3,7 +3,7 @@
 import math
 
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.core.model import DT
+from heston_xl.core.rows import DT
 from heston_xl.kernels.compile import routine
 
 # The columns of a piece: the interval and the period that it lies in.

@@ -12,7 +12,7 @@ Its closed form cancels as kappa t nears 0, so the exponential is taken by Taylo
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.model import KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.transforms.periods import INTERVAL, PERIOD, cut
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from heston_xl.core.parameters import FORMS
 from heston_xl.sheet.declaration import Argument
 from heston_xl.sheet.model_table import LABELS
 
@@ -18,13 +19,7 @@ MARKET = (SPOT, RATE, DIVIDEND, EXPIRY)
 OPTION = (CALL_PUT, STRIKES, *MARKET)
 MODEL = Argument("model", "A model table with its labels: v0, kappa, theta, xi, rho, and ts for several intervals.")
 TS = Argument("ts", "Lengths of the intervals in years. The last extends to the expiry.")
-SCALED = (
-    Argument("alpha", "Volatility of the scaled variance in each interval."),
-    Argument("lambda", "Speed of mean reversion in each interval."),
-    Argument("corr", "Correlation of the forward and its variance in each interval."),
-    Argument("sigmat", "Volatility scale in each interval."),
-    Argument("var0", "Today's scaled variance: 1 starts at the long-run level."),
-)
+CLASSIC, SCALED = (tuple(Argument(each.name, each.help) for each in FORMS[form]) for form in ("classic", "scaled"))
 MODEL_COLUMNS = tuple(dict.fromkeys((*LABELS["classic"], *LABELS["scaled"])))
 DATES_HELP = "Times in years, or one tenor such as 1M for every so often, counted back from the expiry."
 

@@ -3,7 +3,7 @@
 from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
-from heston_xl.pricing.options import SPOT_TERMS
+from heston_xl.core.options import SPOT_TERMS
 from heston_xl.sheet.cells import Block
 from heston_xl.sheet.declaration import Argument, summary
 from heston_xl.sheet.functions.arguments import MARKET, MODEL_COLUMNS, STRIKES, optional_not_zero
@@ -17,7 +17,7 @@ from heston_xl.sheet.summaries import Summary, whole_book
 
 
 def _calibration(given: Given) -> Summary:
-    from heston_xl.pricing.calibration.calibrate import evaluate_calibration
+    from heston_xl.calibration.calibrate import evaluate_calibration
 
     if given["vols"].empty():
         raise HestonError(Ifail.QUOTE, "too few quotes: vols is blank")
@@ -30,7 +30,7 @@ def _calibration(given: Given) -> Summary:
 
 
 def _fit(given: Given) -> Summary:
-    from heston_xl.pricing.calibration.market_fit import evaluate_fit
+    from heston_xl.calibration.market_fit import evaluate_fit
 
     quotes, words = read_quote_table(given["quotes"]), given["ts"].filled(Ifail.TS)
     ts = str(words[0]) if len(words) == 1 and is_words(words[0]) else _lengths(given["ts"])

@@ -6,8 +6,9 @@ from functools import partial
 from heston_xl.core import rules
 from heston_xl.core.errors import Ifail
 from heston_xl.core.model import Model
-from heston_xl.pricing.options import FORWARD_TERMS, SPOT_TERMS
-from heston_xl.pricing.outcome import gravest
+from heston_xl.core.options import FORWARD_TERMS, SPOT_TERMS
+from heston_xl.core.outcome import gravest
+from heston_xl.core.parameters import FORMS
 from heston_xl.sheet.cells import Block, remembering
 from heston_xl.sheet.declaration import Argument, per_option, summary
 from heston_xl.sheet.functions.arguments import (
@@ -29,53 +30,53 @@ from heston_xl.sheet.model_table import columns_of, read_model
 from heston_xl.sheet.results import Evaluate, Given
 from heston_xl.sheet.summaries import Summary, whole_book
 
-_SCALED_ARRAYS = (rules.TS, rules.ALPHA, rules.LAMBDA, rules.CORR, rules.SIGMAT)
+*_SCALED_ARRAYS, _VAR0 = (rules.TS, *(each.rule for each in FORMS["scaled"]))
 _PRICE = {"price": "The option's value.", "error": "The estimated absolute error of the price."}
 
 
 @remembering
 def _scaled_model(*blocks: Block) -> Model:
     ts, alpha, lam, corr, sigmat = read_arrays(blocks[:-1], _SCALED_ARRAYS)
-    return Model.scaled(ts, alpha, lam, corr, sigmat, one_value(line_of(blocks[-1]), rules.VAR0))
+    return Model.scaled(ts, alpha, lam, corr, sigmat, one_value(line_of(blocks[-1]), _VAR0))
 
 
 def _term_structure(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.analytic import evaluate_price
+    from heston_xl.products.european.price import evaluate_price
 
     return partial(evaluate_price, model=_scaled_model(*[given[argument.name] for argument in (TS, *SCALED)]))
 
 
 def _price(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.analytic import evaluate_price
+    from heston_xl.products.european.price import evaluate_price
 
     return partial(evaluate_price, model=read_model(given["model"]))
 
 
 def _greeks(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.greeks import evaluate_greeks
+    from heston_xl.products.european.greeks import evaluate_greeks
 
     model = read_model(given["model"])
     if "atm_vega" not in outputs:
         return partial(evaluate_greeks, model=model)
-    from heston_xl.pricing.atm_vega import evaluate_atm_vega
+    from heston_xl.products.european.atm_vega import evaluate_atm_vega
 
     return lambda options: evaluate_greeks(options, model).beside(evaluate_atm_vega(options, model))
 
 
 def _vol(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.vols import evaluate_implied_vol
+    from heston_xl.products.european.vols import evaluate_implied_vol
 
     return partial(evaluate_implied_vol, model=read_model(given["model"]))
 
 
 def _black_vol(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.vols import evaluate_black_vol
+    from heston_xl.products.european.vols import evaluate_black_vol
 
     return evaluate_black_vol
 
 
 def _risk(given: Given) -> Summary:
-    from heston_xl.pricing.risk import evaluate_risk
+    from heston_xl.products.european.risk import evaluate_risk
 
     if given["quantity"].single and given["quantity"].empty():
         given = {**given, "quantity": Block("quantity", 1.0)}

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from heston_xl.pricing.options import SPOT_TERMS
-from heston_xl.pricing.products.barrier_terms import BARRIER_TERMS, TOUCH_TERMS
+from heston_xl.core.options import SPOT_TERMS
+from heston_xl.products.barrier_terms import BARRIER_TERMS, TOUCH_TERMS
 from heston_xl.sheet.cash_dividends import read_cash_table
 from heston_xl.sheet.dates import read_dates
 from heston_xl.sheet.declaration import per_option
@@ -31,21 +31,21 @@ _WATCHED = optional_not_zero("dates", f"When the barriers are watched. Default: 
 
 
 def _american(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.american import evaluate_american
+    from heston_xl.products.american import evaluate_american
 
     terms = read_model(given["model"]), read_dates(given["dates"]), read_cash_table(given["cash_dividends"])
     return lambda options: shared(evaluate_american, options, *terms)
 
 
 def _barrier(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.barrier import KNOCKS, evaluate_barrier
+    from heston_xl.products.barrier import KNOCKS, evaluate_barrier
 
     terms = read_model(given["model"]), one_word(given["knock"], KNOCKS), read_dates(given["dates"])
     return lambda options: shared(evaluate_barrier, options, *terms)
 
 
 def _touch(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.touch import PAYS, evaluate_touch
+    from heston_xl.products.touch import PAYS, evaluate_touch
 
     terms = read_model(given["model"]), one_word(given["pays"], PAYS), read_dates(given["dates"])
     return lambda options: shared(evaluate_touch, options, *terms)

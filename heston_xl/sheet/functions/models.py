@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from heston_xl.sheet.declaration import Argument, Function
+from heston_xl.sheet.declaration import Function
 from heston_xl.sheet.functions.arguments import (
+    CLASSIC,
     SCALED,
     TS,
     optional_not_zero,
@@ -15,11 +16,7 @@ DECLARED = (
         "HESTON_MODEL",
         "Lays out a classic model table. The function that uses the table checks its values.",
         (
-            Argument("v0", "Today's variance: 0.04 for a volatility of 20%."),
-            Argument("kappa", "Speed of mean reversion in each interval."),
-            Argument("theta", "Long-run variance in each interval."),
-            Argument("xi", "Volatility of the variance in each interval."),
-            Argument("rho", "Correlation of the underlying and its variance in each interval."),
+            *CLASSIC,
             optional_not_zero("ts", "Lengths of the intervals in years, if there is more than one."),
         ),
         partial(lay_out, "classic"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from heston_xl.core import limits
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.pricing.options import SPOT_TERMS
+from heston_xl.core.options import SPOT_TERMS
 from heston_xl.sheet.cells import Block, Cell, Rows, is_blank
 from heston_xl.sheet.dates import read_dates
 from heston_xl.sheet.declaration import SHOW, Argument, Function, per_option
@@ -28,7 +28,7 @@ from heston_xl.sheet.show import SPACER, read_show
 from heston_xl.sheet.summaries import whole_book
 
 if TYPE_CHECKING:
-    from heston_xl.pricing.payoffs.syntax import Formula
+    from heston_xl.products.payoffs.syntax import Formula
 
 _SETTINGS = ("paths", "steps", "generator", "inc", "confidence", "seed", "method")
 _PATH_OUTPUTS = {
@@ -39,7 +39,7 @@ _PATH_OUTPUTS = {
 
 
 def _formula(block: Block) -> "Formula":
-    from heston_xl.pricing.payoffs.syntax import read_formula
+    from heston_xl.products.payoffs.syntax import read_formula
 
     cells = block.filled(Ifail.PAYOFF)
     if len(cells) > 1:
@@ -48,7 +48,7 @@ def _formula(block: Block) -> "Formula":
 
 
 def _payoff(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.payoffs.payoff import evaluate_payoff, payoff_settings
+    from heston_xl.products.payoffs.payoff import evaluate_payoff, payoff_settings
 
     model = read_model(given["model"])
     settings = payoff_settings(**{name: read_setting(given[name]) for name in _SETTINGS})
@@ -67,7 +67,7 @@ def _with_a_strike(given: Given) -> Given:
 
 
 def _paths(given: Given) -> Rows:
-    from heston_xl.pricing.payoffs.paths import MARKET_TERMS, evaluate_paths, path_settings
+    from heston_xl.products.payoffs.paths import MARKET_TERMS, evaluate_paths, path_settings
 
     show = read_show(given["show"], tuple(_PATH_OUTPUTS))
     outputs = show.outputs or ("spots",)

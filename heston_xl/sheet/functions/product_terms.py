@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.pricing.products.terms import read_word
+from heston_xl.products.terms import read_word
 from heston_xl.sheet.cells import Block
 
 VALUED = {

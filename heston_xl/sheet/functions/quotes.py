@@ -17,7 +17,7 @@ from heston_xl.sheet.results import Given
 from heston_xl.sheet.summaries import Summary
 
 if TYPE_CHECKING:
-    from heston_xl.pricing.market.table import Cleaned
+    from heston_xl.chains.table import Cleaned
 
 _COLUMNS = ("expiry", "strike", "call_put", "bid", "ask", "vol", "weight", "forward", "discount")
 
@@ -66,7 +66,7 @@ def _summary(cleaned: "Cleaned") -> Summary:
 
 
 def _quotes(given: Given) -> Summary:
-    from heston_xl.pricing.market.quotes import MIN_DAYS, MIN_DELTA, evaluate_quotes
+    from heston_xl.chains.quotes import MIN_DAYS, MIN_DELTA, evaluate_quotes
 
     return _summary(
         evaluate_quotes(
@@ -82,7 +82,7 @@ def _quotes(given: Given) -> Summary:
 
 
 def _fx_quotes(given: Given) -> Summary:
-    from heston_xl.pricing.market.fx_quotes import evaluate_fx_quotes
+    from heston_xl.chains.fx_quotes import evaluate_fx_quotes
 
     return _summary(
         evaluate_fx_quotes(

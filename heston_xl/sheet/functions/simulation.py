@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from heston_xl.core import limits
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.pricing.options import SPOT_TERMS
-from heston_xl.pricing.simulation.settings import NUMBERS, Settings, read_settings
+from heston_xl.core.options import SPOT_TERMS
+from heston_xl.engines.simulation.settings import NUMBERS, Settings, read_settings
 from heston_xl.sheet.cells import Block
 from heston_xl.sheet.declaration import per_option
 from heston_xl.sheet.functions.arguments import (
@@ -41,7 +41,7 @@ OUTPUTS = {
 
 
 def _simulation(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.simulation.monte_carlo import evaluate_monte_carlo
+    from heston_xl.products.european.monte_carlo import evaluate_monte_carlo
 
     model = read_model(given["model"])
     settings = read_settings(**{name: read_setting(given[name]) for name in Settings._fields})

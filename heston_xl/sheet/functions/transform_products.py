@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from heston_xl.core import limits
-from heston_xl.pricing.options import SPOT_TERMS
-from heston_xl.pricing.products.terms import FIXINGS, START
+from heston_xl.core.options import SPOT_TERMS
+from heston_xl.products.terms import FIXINGS, START
 from heston_xl.sheet.cells import Block, is_blank
 from heston_xl.sheet.dates import read_dates
 from heston_xl.sheet.declaration import Argument, per_option
@@ -36,7 +36,7 @@ def _fixings(block: Block) -> tuple[float, ...]:
 
 
 def _asian(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.asian import AVERAGES, evaluate_asian
+    from heston_xl.products.asian import AVERAGES, evaluate_asian
 
     model, schedule = read_model(given["model"]), read_dates(given["dates"])
     average, fixings = one_word(given["average"], AVERAGES), _fixings(given["fixings"])
@@ -44,20 +44,20 @@ def _asian(given: Given, outputs: Sequence[str]) -> Evaluate:
 
 
 def _digital(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.digital import PAYS, evaluate_digital
+    from heston_xl.products.digital import PAYS, evaluate_digital
 
     return partial(evaluate_digital, model=read_model(given["model"]), pays=one_word(given["pays"], PAYS))
 
 
 def _forward_start(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.forward_start import PAYS, evaluate_forward_start
+    from heston_xl.products.forward_start import PAYS, evaluate_forward_start
 
     model, pays = read_model(given["model"]), one_word(given["pays"], PAYS)
     return partial(evaluate_forward_start, model=model, pays=pays, with_vol="vol" in outputs)
 
 
 def _variance(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.pricing.products.variance import evaluate_variance
+    from heston_xl.products.variance import evaluate_variance
 
     return partial(evaluate_variance, model=read_model(given["model"]), schedule=read_dates(given["dates"]))
 

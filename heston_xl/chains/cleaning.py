@@ -1,0 +1,143 @@
+"""From a chain as it was read to the quotes that a desk would fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.calibration.spreads import spread_weights
+from heston_xl.chains import arbitrage, black, limits
+from heston_xl.chains.chain import Chain
+from heston_xl.chains.forwards import find_forwards
+from heston_xl.chains.table import Cleaned, Quotes, Table, curve_table, dropped_table, unreadable
+from heston_xl.chains.times import DAYS_A_YEAR
+from heston_xl.chains.vocabulary import CALL, PUT
+from heston_xl.core import rules
+from heston_xl.core.arrays import Bools, Floats, Ints
+from heston_xl.core.curve import Curve
+from heston_xl.core.limits import require_within
+
+# A quote whose spread in vol is over this share of its vol says next to nothing.
+_WIDEST = 0.5
+# Stale quotes for each that is kept, past which it is not clear which are the stale ones.
+_MOST_STALE = 0.25
+
+
+class Settings(NamedTuple):
+    spot: float | None
+    rate: Curve | None
+    min_days: float
+    min_delta: float
+
+
+def clean(chain: Chain, settings: Settings) -> Cleaned:
+    too_soon = chain.expiries * DAYS_A_YEAR < settings.min_days - 1e-9
+    chain.drop(too_soon, f"expires in under {settings.min_days:g} days (min_days)")
+    chain.require_some()
+    _drop_repeats(chain)
+    groups = _by_expiry(chain)
+    market = find_forwards(chain, groups, settings.spot, settings.rate)
+    forwards, rates = np.full((2, len(chain.rows)), np.nan)
+    for members, forward, rate in zip(groups, market.forwards, market.rates, strict=True):
+        forwards[members], rates[members] = forward, rate
+    discounts = np.exp(-rates * chain.expiries)
+    chain.drop(np.isnan(forwards), "has no forward: no strike of its expiry has both a call and a put")
+    chain.drop(np.where(chain.strikes >= forwards, CALL, PUT) != chain.sides, "is in the money")
+    chain.drop(chain.asks >= discounts * np.minimum(chain.strikes, forwards), "costs more than it can pay")
+    stale = chain.live.copy()
+    for members in groups:
+        _drop_arbitrages(chain, members, forwards[members[0]], discounts[members[0]])
+    stale &= ~chain.live
+    quotes = _quote_table(chain, forwards, discounts, settings.min_delta)
+
+    kept = [index for index, members in enumerate(groups) if chain.live[members].any()]
+    expiries, nearest = np.unique(quotes["expiry"]), float(market.forwards[kept[0]])
+    spot, doubts = market.spot if market.spot > 0 else nearest, chain.doubts + market.doubts
+    if abs(math.log(nearest / spot)) > 0.15 + 0.5 * expiries[0]:
+        doubts.append(f"the spot {spot:g} is far from the nearest forward, {nearest:.6g}: supply the right spot")
+    among = sum(_among_the_kept(chain, groups[index], stale) for index in kept)
+    if among > max(_MOST_STALE * len(quotes["vol"]), 3):
+        doubts.append(f"{among} quotes near the money contradict the rest: are expiries or underlyings mixed?")
+    if chain.quoted_as == "last":
+        doubts.append("the chain has no bid and ask, and its last trades may be stale")
+    curve = curve_table(expiries, market.forwards[kept], market.rates[kept], spot)
+    return Cleaned(Quotes(quotes, curve, dropped_table(chain.dropped()), spot), doubts)
+
+
+def _among_the_kept(chain: Chain, members: Ints, stale: Bools) -> int:
+    kept, strikes = chain.strikes[members[chain.live[members]]], chain.strikes[members[stale[members]]]
+    return int(np.count_nonzero((strikes > kept.min()) & (strikes < kept.max())))
+
+
+def _by_expiry(chain: Chain) -> list[Ints]:
+    """The options that are still in, by expiry and then by strike."""
+    live = np.flatnonzero(chain.live)
+    live = live[np.lexsort((chain.strikes[live], chain.expiries[live]))]
+    groups = np.split(live, np.flatnonzero(np.diff(chain.expiries[live])) + 1)
+    require_within("the number of expiries", len(groups), limits.MAX_EXPIRIES)
+    strikes = max(len(np.unique(chain.strikes[members])) for members in groups)
+    require_within("the number of strikes of one expiry", strikes, limits.MAX_STRIKES_AN_EXPIRY)
+    return groups
+
+
+def _drop_repeats(chain: Chain) -> None:
+    """Keeps the tightest quote of each contract. Many that disagree are not of one contract at all."""
+    live = np.flatnonzero(chain.live)
+    keys = (chain.sides, chain.strikes, chain.expiries)
+    live = live[np.lexsort([key[live] for key in (chain.mids, chain.asks - chain.bids, *keys)])]
+    again = np.logical_and.reduce([np.diff(key[live]) == 0 for key in keys])
+    first, second = live[:-1][again], live[1:][again]
+    apart = np.maximum(chain.bids[first], chain.bids[second]) > 1.1 * np.minimum(chain.asks[first], chain.asks[second])
+    if np.count_nonzero(apart) > max(0.01 * len(live), 0.2 * len(first), 2):
+        one, other = sorted(chain.rows[[first[apart][0], second[apart][0]]].tolist())
+        raise unreadable(
+            f"rows {one} and {other}, like many others, quote one option at different prices: "
+            "supply a column that tells their expiries, underlyings or dates apart"
+        )
+    chain.drop(second, "is quoted in another row too, no wider")
+
+
+def _drop_arbitrages(chain: Chain, members: Ints, forward: float, discount: float) -> None:
+    for side in (CALL, PUT):
+        outward = members[chain.live[members] & (chain.sides[members] == side)][::side]
+        stale = arbitrage.out_of_order(chain.bids[outward], chain.asks[outward])
+        chain.drop(outward[stale], "is out of order with other strikes: a bid is above an ask nearer the money")
+    own = members[chain.live[members]]
+    strikes, bids, asks = chain.strikes[own], chain.bids[own], chain.asks[own]
+    # A single price has been rounded, by no more than the least step between any two.
+    steps = np.diff(np.unique(bids))
+    tick = float(steps.min()) if chain.quoted_as != "bid" and len(steps) else 0.0
+    stale = arbitrage.not_convex(strikes, bids, asks, discount * np.maximum(forward - strikes, 0), tick)
+    chain.drop(own[stale], "is out of line with the strikes beside it: a butterfly has a negative price")
+
+
+def _quote_table(chain: Chain, forwards: Floats, discounts: Floats, min_delta: float) -> Table:
+    """Of the options that also pass the tests of their vol."""
+    own = np.flatnonzero(chain.live)
+    own = own[np.lexsort((chain.strikes[own], chain.expiries[own]))]
+    strikes, forward, root = chain.strikes[own], forwards[own], np.sqrt(chain.expiries[own])
+    low, vols, high = (
+        black.deviations(strikes, forward, prices[own] / discounts[own]) / root
+        for prices in (chain.bids, chain.mids, chain.asks)
+    )
+    chain.drop(own[~rules.VOLS.admits(vols)], f"has no vol from {rules.VOLS.low:.2%} to {rules.VOLS.high:.0%}")
+    deltas = black.deltas(chain.sides[own].astype(np.float64), strikes, forward, vols * root)
+    chain.drop(own[deltas < min_delta], f"has a delta under {min_delta:g} (min_delta)")
+    chain.drop(own[~(high - low <= _WIDEST * vols)], "has a spread of over half its vol")
+    chain.require_some()
+    kept = chain.live[own]
+    own, vols = own[kept], vols[kept]
+    bids, asks = (prices[own] if chain.quoted_as == "bid" else vols * np.nan for prices in (chain.bids, chain.asks))
+    return {
+        "expiry": chain.expiries[own],
+        "strike": chain.strikes[own],
+        "call_put": np.where(chain.sides[own] == CALL, "C", "P"),
+        "bid": bids,
+        "ask": asks,
+        "vol": vols,
+        "weight": spread_weights(
+            chain.expiries[own], chain.strikes[own], forwards[own], discounts[own], vols, bids, asks
+        ),
+        "forward": forwards[own],
+        "discount": discounts[own],
+    }

@@ -1,0 +1,1 @@
+"""Prices from the moment generating function, by integration along a contour."""

@@ -1,0 +1,132 @@
+"""The nodes in the spot and in the variance. Each level of refinement divides the same stretched coordinate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core.arrays import Floats
+from heston_xl.engines.grid.problem import Problem
+from heston_xl.engines.grid.resolution import resolution_of
+from heston_xl.engines.grid.spread import FARTHEST, Spread
+from heston_xl.kernels.grid.mesh import stretch, unstretch
+
+_LEAST_CELLS = 5
+
+
+class Axis(NamedTuple):
+    """At level 1, nodes are `step` apart in the stretched coordinate, and one is `offset` steps from `anchor`.
+
+    They cover `low` to `high`, and overshoot an end that is not the anchor or a whole number of steps from it. So the
+    nodes move continuously with the inputs, and one comes or goes only where it makes no difference.
+    """
+
+    clusters: Floats
+    low: float
+    high: float
+    anchor: float
+    step: float
+    offset: float = 0.0
+
+    def nodes(self, level: int) -> Floats:
+        low, high, anchor = (stretch(self.clusters, at)[0] for at in (self.low, self.high, self.anchor))
+        step = self.step / level
+        first = math.floor((low - anchor) / step - self.offset + 1e-9)
+        last = math.ceil((high - anchor) / step - self.offset - 1e-9)
+        targets = anchor + step * (np.arange(first, last + 1) + self.offset)
+        nodes, margin = np.empty(len(targets)), 2 * (self.high - self.low)
+        unstretch(self.clusters, targets, self.low - margin, self.high + margin, nodes)
+        return nodes
+
+    def cells(self) -> float:
+        """At level 1."""
+        return _span(self.clusters, self.low, self.high) / self.step
+
+
+def _span(clusters: Floats, low: float, high: float) -> float:
+    return float(stretch(clusters, high)[0] - stretch(clusters, low)[0])
+
+
+def _step(clusters: Floats, low: float, high: float, density: float) -> float:
+    return min(1 / density, _span(clusters, low, high) / _LEAST_CELLS)
+
+
+def variance_axis(problem: Problem, spread: Spread) -> Axis:
+    """In the root of the variance, whose own diffusion is even."""
+    resolution, today, usual = resolution_of(problem), math.sqrt(problem.model.initial_variance), spread.usual_root
+    about_today = today, 0.2 * math.hypot(today, 0.3 * usual), resolution.todays_weight, 1.0
+    clusters = np.array([(0.0, resolution.even_roots * usual, 1.0, 1.0), about_today])
+    return Axis(
+        clusters, 0.0, spread.highest_root, 0.0, _step(clusters, 0.0, spread.highest_root, resolution.variances)
+    )
+
+
+def spot_axis(problem: Problem, spread: Spread) -> Axis:
+    """In the log of the spot."""
+    carry = float(problem.rate.integral(problem.expiry) - problem.dividend.integral(problem.expiry))
+    return (_barrier_axis if problem.has_barrier else _strike_axis)(problem, spread, min(abs(carry), FARTHEST))
+
+
+def _log(amount: float) -> float:
+    return max(-FARTHEST, min(math.log(max(amount, 1e-300)), FARTHEST))
+
+
+def _strike_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
+    """The spots that are asked for only add nodes at the ends, so an option's price is the same in any chain."""
+    strike, reach = _log(problem.strike), spread.reach + carry
+    core, paid = spread.core, float(problem.drops.sum())
+    if len(problem.fixing_dates):
+        unfixed = np.cumsum(problem.fixing_shares[::-1])[::-1]
+        core *= math.sqrt(unfixed**2 @ np.diff(problem.fixing_dates, prepend=0.0) / problem.expiry)
+    # Carry and dividends take the kink away from the strike.
+    width = math.hypot((0.9 if problem.american else 0.6) * core, carry / 2, _log(1 + paid / problem.strike) / 2)
+    clusters = [(strike, width, 1.0, 1.0)]
+    if problem.american or len(problem.exercise_dates):
+        # Where exercise begins.
+        distance, breadth, weight = (0.9, 0.4, 0.7) if problem.american else (0.35, 0.25, 0.33)
+        clusters.append((strike + distance * problem.sign * spread.deviation, breadth * spread.deviation, weight, 1.0))
+    table = np.array(clusters)
+    least = min(float(problem.spots.min()), problem.strike)
+    most = max(float(problem.spots.max()), problem.strike + paid)
+    step = _step(table, strike - reach, strike + reach, resolution_of(problem).spots)
+    return Axis(table, _log(max(least - paid, 1e-3 * least)) - reach, _log(most) + reach, strike, step)
+
+
+def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
+    """For one spot, of 1. A barrier is the end of the mesh or, if it is watched on dates, midway between two nodes."""
+    reach, (lower, upper), strike = spread.reach + carry, barrier_logs(problem), _log(problem.strike)
+    barriers = [at for at in (lower, upper) if math.isfinite(at)]
+    core = math.hypot(spread.core, carry / 2)
+    core /= math.hypot(1, 2 * core / (upper - lower))
+
+    def fading(at: float, distance: float = 2 * reach) -> float:
+        return 1 / (1 + (at / distance) ** 2) ** 2
+
+    kink = max(lower, min(strike, upper))
+    clusters = [(0.0, 0.55 * core, 0.33, 1.0), (kink, 0.55 * core, 0.25 * fading(kink), 1.0)]
+    low, high = min(*barriers, strike, 0.0) - reach, max(*barriers, strike, 0.0) + reach
+    if problem.always_watched:
+        # The solution is singular where a barrier meets a variance of 0.
+        clusters += [(at, 0.55 * core, fading(at), 0.58) for at in barriers]
+        low, high = lower if problem.lower else low, upper if problem.upper else high
+    else:
+        gaps = np.diff(problem.watch_dates, prepend=0.0)
+        usual, first = (core * math.sqrt(gap / problem.expiry) for gap in (gaps.mean(), gaps[0]))
+        clusters += [(at, usual, 0.6 * fading(at), 1.0) for at in barriers]
+        # A date that is soon leaves a sharper step, which matters if the spot is near it.
+        clusters += [(at, first, 0.5 * max(1 - first / usual, 0.0) * fading(at, 6 * first), 1.0) for at in barriers]
+        if problem.watch_dates[-1] == problem.expiry:
+            beyond = min(3 * spread.highest_vol * math.sqrt(gaps.max()) + carry + spread.core, reach)
+            low = min(lower, 0.0) - beyond if problem.lower else low
+            high = max(upper, 0.0) + beyond if problem.upper else high
+    table, resolution = np.array(clusters), resolution_of(problem)
+    if len(barriers) == 2:
+        step = _span(table, lower, upper) / resolution.corridor
+    else:
+        step = _step(table, low, high, resolution.spots)
+    return Axis(table, low, high, barriers[0], step, 0.0 if problem.always_watched else 0.5)
+
+
+def barrier_logs(problem: Problem) -> tuple[float, float]:
+    """Infinite where there is none."""
+    return _log(problem.lower) if problem.lower else -math.inf, _log(problem.upper) if problem.upper else math.inf

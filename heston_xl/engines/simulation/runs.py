@@ -1,0 +1,162 @@
+"""Sorts European options into runs that share their paths, and simulates a run."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core import limits
+from heston_xl.core.arrays import Bools, Floats, Ints
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options
+from heston_xl.core.rows import DT, KAPPA
+from heston_xl.engines.simulation import moments
+from heston_xl.engines.simulation.drift import learn_drift
+from heston_xl.engines.simulation.estimates import Estimates, estimate
+from heston_xl.engines.simulation.grid import steps_needed, steps_taken, time_steps
+from heston_xl.engines.simulation.ladder import LEARNING_PATHS, Ladder
+from heston_xl.engines.simulation.settings import Settings
+from heston_xl.engines.simulation.sources import Draws
+from heston_xl.kernels import threads
+from heston_xl.kernels.simulation.block import MOST_CONTROLS
+from heston_xl.kernels.simulation.conditional import NO_TILT, Tilt
+from heston_xl.kernels.simulation.paths import Process
+from heston_xl.kernels.simulation.payoffs import NO_DRIFT, NOTHING_KEPT, SUMS_WIDTH, simulate
+
+_OPTIONS_SHARING_PATHS = 128
+_LEARNING_STEPS = 32
+# What one, two and three pairs of controls need. On fewer paths, fitting them would bias the estimate and its error.
+# Without a tilt, what they leave of a payoff lies in rarer paths.
+_PATHS_FOR_CONTROLS = {"RM": (1000, 4000, 16_000), "CONDITIONAL": (1000, 8000, 32_000)}
+
+
+class Run(NamedTuple):
+    """`contracts` has the row (sign, forward, strike) that is simulated for each of `members`. Where its sign is not
+    the option's own, parity gives the option. `gives` says whose price (first row) and whose delta come from here.
+    """
+
+    members: Ints
+    contracts: Floats
+    gives: Bools
+    segments: Floats
+    second_moment: float
+    steps_needed: float
+    process: Process
+    power: float = 0.0
+    entropy: float = 0.0
+
+
+def plan(options: Options, contracts: Floats, model: Model, settings: Settings, most_work: float) -> Iterator[Run]:
+    """Refuses more than `most_work` path-steps before any run starts."""
+    rate, dividend, expiry = options.rates, options.dividends, options.expiries
+    # Only Premia's step depends on the carry. The others simulate the forward.
+    carry = 0.0 * expiry if settings.scheme == "QE" or settings.conditional else rate - dividend
+    order = np.lexsort((carry, expiry))
+    changes = (np.diff(expiry[order]) != 0) | (carry[order][1:] != carry[order][:-1])
+    sharing = 1 if settings.method == "RM" and not settings.conditional else _OPTIONS_SHARING_PATHS
+    # The least that the call can cost, so that a vast one is refused before it is planned.
+    least = len(order) * (settings.paths + LEARNING_PATHS * (settings.method == "RM"))
+    least += (int(np.count_nonzero(changes)) + len(order) // sharing) * limits.SETUP_PATH_STEPS
+    limits.require_within("the work in path-steps", least, most_work)
+    planned, work = [], 0.0
+    for members in np.split(order, np.flatnonzero(changes) + 1):
+        segments = model.segments(float(expiry[members[0]]))
+        growth = float(carry[members[0]])
+        for run, gridded in _runs(members, contracts[members], segments, model.initial_variance, growth, settings):
+            steps = max(steps_taken(run.steps_needed, settings), segments.shape[1])
+            planned.append((run, gridded, steps))
+            work += settings.paths * max(steps * -(-len(run.members) // sharing), len(run.members))
+            limits.require_within("the work in path-steps (options x paths x steps)", work, most_work)
+    # Grids are made only now, as those of a large call would not fit in memory together.
+    return (run._replace(process=gridded(steps)) for run, gridded, steps in planned)
+
+
+def _runs(
+    members: Ints, contracts: Floats, segments: Floats, v0: float, carry: float, settings: Settings
+) -> Iterator[tuple[Run, Callable[[int], Process]]]:
+    """The runs of one expiry, each with what puts its process on a grid."""
+    process = Process(NOTHING_KEPT, v0, carry, settings.scheme == "EULER", settings.conditional)
+    second_moment, tilted = moments.second_moment(segments, v0), settings.conditional and settings.method == "RM"
+    if settings.conditional:
+        contracts[:, 0] = np.where(contracts[:, 2] >= contracts[:, 1], 1.0, -1.0)
+    if not tilted and math.isinf(second_moment):
+        contracts[:, 0] = -1.0
+    needed = steps_needed(segments, v0, carry, settings)
+    whole = Run(members, contracts, np.ones((2, len(members)), bool), segments, second_moment, needed, process)
+    if not tilted:
+        yield whole, lambda steps: process._replace(steps=time_steps(segments, steps))
+        return
+    for sign in np.unique(contracts[:, 0]).tolist():
+        ladder, side = Ladder(sign, segments, v0), np.flatnonzero(contracts[:, 0] == sign)
+        aims = contracts[side]
+        if settings.inc:
+            # A central difference rests on its bump that is nearer the money, which may need another rung.
+            aims = np.concatenate((aims, aims * [1.0, 1.0 + sign * settings.inc, 1.0]))
+        rungs = np.broadcast_to(ladder.learn(aims, settings.seed).reshape(-1, len(side)), (2, len(side)))
+        for number in np.unique(rungs).tolist():
+            rung, used = ladder.rung(number), (rungs == number).any(axis=0)
+            run = whole._replace(
+                members=members[side[used]],
+                contracts=contracts[side[used]],
+                gives=rungs[:, used] == number,
+                steps_needed=steps_needed(segments, v0, carry, settings, rung.push),
+                power=rung.power,
+                entropy=rung.entropy,
+            )
+            yield run, partial(ladder.process, rung)
+
+
+def sample(run: Run, settings: Settings) -> Estimates:
+    process, draws = run.process, Draws(run.process, settings)
+    tilt, control_means, scale = _weighting(run, settings)
+    if settings.method == "RM" and not process.conditional:
+        # A drift carries over from a coarser grid, as long as that one is fine enough for the mean reversion.
+        steps = len(process.steps)
+        coarse = max(_LEARNING_STEPS, steps // 8, min(2 * (run.segments[KAPPA] * run.segments[DT]).sum(), steps))
+        learning = process._replace(steps=time_steps(run.segments, min(steps, int(coarse))))
+        drifts = list(threads.run(lambda contract: learn_drift(learning, contract, settings.seed), [*run.contracts]))
+        batches = list(zip(run.contracts[:, None], drifts, strict=True))
+    else:
+        cuts = range(_OPTIONS_SHARING_PATHS, len(run.contracts), _OPTIONS_SHARING_PATHS)
+        batches = [(contracts, NO_DRIFT) for contracts in np.split(run.contracts, cuts)]
+    found = [
+        estimate(_sums(process, draws, contracts, drift, tilt), draws.paths_each, control_means, scale)
+        for contracts, drift in batches
+    ]
+    joined = Estimates(*(np.concatenate(parts, axis=1) for parts in zip(*found, strict=True)))
+    return joined._replace(errors=joined.errors * _understatement(settings)) if len(tilt.frequencies) else joined
+
+
+def _understatement(settings: Settings) -> float:
+    """The true error over the sample's. What the controls leave is heavy-tailed, so a sample seldom shows all of it."""
+    return 1.25 if settings.quasi_random and settings.method == "RM" else 1 + 8 / math.sqrt(settings.paths)
+
+
+def _weighting(run: Run, settings: Settings) -> tuple[Tilt, Floats, float]:
+    """The tilt, the exact means of its controls, and the unit of its weights."""
+    if not run.process.conditional:
+        return NO_TILT, np.empty(0), 1.0
+    v0, pairs = run.process.v0, int(np.searchsorted(_PATHS_FOR_CONTROLS[settings.method], settings.paths, "right"))
+    if run.process.euler:
+        # Truncation keeps no moment but the forward.
+        return NO_TILT, np.ones(int(pairs and math.isfinite(run.second_moment))), 1.0
+    frequencies, means = moments.controls(run.power, run.segments, v0, pairs)
+    # Payoffs are about exp(-entropy), and their squares would underflow.
+    level = moments.cumulants(run.power, run.segments, v0)[0, 0].real
+    return Tilt(run.power, level + run.entropy, frequencies), means, math.exp(-run.entropy)
+
+
+def _sums(process: Process, draws: Draws, contracts: Floats, drift: Floats, tilt: Tilt) -> Floats:
+    shape = MOST_CONTROLS + 2 * len(contracts), SUMS_WIDTH
+
+    def work(number: int) -> Floats:
+        sums, paths = np.zeros(shape), draws.piece(number).paths
+        simulate(process, draws.source(number), paths, drift, tilt, contracts, draws.settings.inc, sums, NOTHING_KEPT)
+        return sums
+
+    totals = np.zeros((draws.replicates, *shape))
+    for number, sums in enumerate(threads.run(work, range(draws.count))):
+        totals[draws.piece(number).replicate] += sums
+    return totals

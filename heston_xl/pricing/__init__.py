@@ -1,1 +1,0 @@
-"""The Python functions: checks, broadcasting and results."""

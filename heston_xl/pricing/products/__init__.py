@@ -1,1 +1,0 @@
-"""Products beyond the European, one to a file."""

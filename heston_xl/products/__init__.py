@@ -1,0 +1,1 @@
+"""The products: what each pays, and which engine prices it."""

@@ -1,0 +1,98 @@
+"""`asian`: options with a fixed strike on the average of the spot over some dates."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl.core import limits, rules
+from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.model import Model, require_model
+from heston_xl.core.options import SPOT_TERMS, Options, describe, read_options
+from heston_xl.core.outcome import Outcome, payoff_and_slope
+from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.timeline import SAME_TIME
+from heston_xl.products.geometric_asian import evaluate_geometric_asian, geometric_mean
+from heston_xl.products.terms import FIXINGS, Valued, read_word
+from heston_xl.products.timeline import no_date_left
+
+AVERAGES = ("ARITHMETIC", "GEOMETRIC")
+
+
+def asian(
+    call_put: ArrayLike,
+    strikes: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike,
+    dividend: ArrayLike,
+    expiry: ArrayLike,
+    model: Model,
+    dates: ArrayLike | str,
+    average: str | None = "ARITHMETIC",
+    fixings: ArrayLike | None = None,
+) -> Valued:
+    """The average is over `fixings`, the values already fixed, and the spots on those `dates` that are still to come.
+
+    It is paid at the expiry. A fixing of today belongs among `fixings`.
+    """
+    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    terms = require_model(model), read_schedule(dates), read_word("average", average, AVERAGES), _read_fixings(fixings)
+    return Valued(**evaluate_asian(options, *terms).unwrap(options))
+
+
+def _read_fixings(fixings: object) -> tuple[float, ...]:
+    values = FIXINGS.checked(() if fixings is None else fixings)
+    if values.ndim > 1 and max(values.shape) < values.size:
+        size = " x ".join(map(str, values.shape))
+        raise HestonError(Ifail.SHAPES, f"fixings is {size}, must be one row or one column")
+    limits.require_within("the number of fixings", values.size, limits.MAX_DATES)
+    return tuple(values.ravel().tolist())
+
+
+def evaluate_asian(
+    options: Options, model: Model, schedule: Schedule | None, average: str, fixings: tuple[float, ...]
+) -> Outcome:
+    if schedule is None:
+        reason = 'dates is blank, must be times in years, or a tenor such as "1M"'
+        raise HestonError(Ifail.CONTRACT, reason, malformed=True)
+    first_date = 0.0 if schedule.every else min((t for t in schedule.times if t > SAME_TIME), default=math.inf)
+    running = (options.expiries > SAME_TIME) & (first_date - options.expiries <= SAME_TIME)
+    if running.all():
+        return _unsettled(options, model, schedule, average, fixings)
+    whole = _settled(options, schedule, average, fixings)
+    if len(places := np.flatnonzero(running)):
+        values, faults = _unsettled(options.take(places), model, schedule, average, fixings)
+        for name, column in whole.values.items():
+            column[places] = values[name]
+        kept = {index: fault for index, fault in whole.faults.items() if not running[index]}
+        return Outcome(whole.values, kept | {int(places[index]): fault for index, fault in faults.items()})
+    return whole
+
+
+def _unsettled(options: Options, model: Model, schedule: Schedule, average: str, fixings: tuple[float, ...]) -> Outcome:
+    if average == "GEOMETRIC":
+        return evaluate_geometric_asian(options, model, schedule, fixings)
+    from heston_xl.products.arithmetic_asian import evaluate_arithmetic_asian
+
+    return evaluate_arithmetic_asian(options, model, schedule, fixings)
+
+
+def _settled(options: Options, schedule: Schedule, average: str, fixings: tuple[float, ...]) -> Outcome:
+    """With no date left the average is that of the fixings or, on the expiry day and without any, the spot."""
+    values = {name: np.zeros(options.size) for name in ("price", "error", "delta", "gamma", "vega")}
+    if fixings:
+        with np.errstate(all="ignore"):
+            mean = geometric_mean(fixings) if average == "GEOMETRIC" else float(np.mean(fixings))
+            payoffs, _ = payoff_and_slope(options.with_row(rules.SPOT, mean))
+            values["price"] = payoffs * np.exp(-options.rates * options.expiries)
+    else:
+        values["price"], values["delta"] = payoff_and_slope(options)
+    faults = {
+        index: HestonError(Ifail.NOT_COMPUTABLE, f"the price of {describe(options, index)} is too large to hold")
+        for index in np.flatnonzero(~np.isfinite(values["price"])).tolist()
+    }
+    # Dates that are all after the expiry are a slip, such as 12 for twelve fixings, and no sign that fixing is over.
+    if not (fixings and min(schedule.times, default=math.inf) <= SAME_TIME):
+        undated = np.flatnonzero(options.expiries > SAME_TIME).tolist()
+        faults |= {index: no_date_left(options.expiries[index]) for index in undated}
+    return Outcome(values, faults)

@@ -1,0 +1,58 @@
+"""Calls and puts that knock out or in at one barrier or two."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl.core.curve import Curve
+from heston_xl.core.errors import Ifail
+from heston_xl.core.model import Model, require_model
+from heston_xl.core.options import Options, read_options
+from heston_xl.core.outcome import Outcome
+from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.engines.grid.batch import TOLERANCE, finished
+from heston_xl.products.barrier_terms import BARRIER_TERMS, REBATE
+from heston_xl.products.european.companion import european, on_the_day
+from heston_xl.products.knocking import KnockOut, evaluate_knock_out
+from heston_xl.products.terms import Valued, read_word
+
+KNOCKS = ("OUT", "IN")
+
+
+def barrier(
+    call_put: ArrayLike,
+    strikes: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike | Curve,
+    dividend: ArrayLike | Curve,
+    expiry: ArrayLike,
+    model: Model,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    knock: str | None = "OUT",
+    rebate: ArrayLike | None = 0.0,
+    dates: ArrayLike | None = None,
+) -> Valued:
+    """Options that knock "OUT" or "IN". A barrier of None or 0 is none; without `dates` they are always watched.
+
+    A knock-out's rebate is paid at the hit, and a knock-in's at expiry if it never knocked in.
+    """
+    options = read_options(call_put, BARRIER_TERMS, (strikes, spot, rate, dividend, expiry, lower, upper, rebate))
+    terms = require_model(model), read_word("knock", knock, KNOCKS), read_schedule(dates)
+    return Valued(**evaluate_barrier(options, *terms).unwrap(options))
+
+
+def evaluate_barrier(options: Options, model: Model, knock: str, schedule: Schedule | None) -> Outcome:
+    options = on_the_day(options)
+    rebates, none = options.row(REBATE), np.zeros(options.size)
+    # A knock-in is the European, less a knock-out of its payoff net of the rebate.
+    cash, at_hit = (none, rebates) if knock == "OUT" else (-rebates, none)
+    values, faults = evaluate_knock_out(options, model, schedule, KnockOut(cash, at_hit, TOLERANCE * options.spots))
+    whole, whole_faults = european(options, model)
+    values["price"] = np.where(rebates == 0, np.clip(values["price"], 0.0, whole["price"]), values["price"])
+    if knock == "IN":
+        values = {name: whole[name] + (column if name == "error" else -column) for name, column in values.items()}
+    else:
+        # The European is then only a bound.
+        whole_faults = {index: fault for index, fault in whole_faults.items() if fault.ifail != Ifail.INACCURATE}
+    values["price"] = np.maximum(values["price"], 0.0)
+    return finished(Outcome(values, faults).beside(Outcome({}, whole_faults)), options)

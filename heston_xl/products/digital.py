@@ -1,0 +1,67 @@
+"""`digital`: options that pay cash or the asset if they end in the money."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl.core.arrays import Floats
+from heston_xl.core.model import Model, require_model
+from heston_xl.core.options import SPOT_TERMS, Options, read_options
+from heston_xl.core.outcome import Outcome, apart_from_expired, payoff_and_slope
+from heston_xl.products.claims import ASSET, CASH, Periods, outcome_of, value_claims
+from heston_xl.products.terms import Valued, read_word
+from heston_xl.products.timeline import require_periods_within
+
+PAYS = ("CASH", "ASSET")
+_WHOLE = np.ones(1)
+
+
+@dataclass(frozen=True)
+class Digital(Valued):
+    """`density` is the risk-neutral density of the spot at expiry, at the strike. It is not discounted."""
+
+    density: Floats
+
+
+def digital(
+    call_put: ArrayLike,
+    strikes: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike,
+    dividend: ArrayLike,
+    expiry: ArrayLike,
+    model: Model,
+    pays: str | None = "CASH",
+) -> Digital:
+    """Pays 1 in CASH, or one unit of the ASSET, if the spot ends above the strike (a call) or below it (a put)."""
+    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    return Digital(**evaluate_digital(options, require_model(model), read_word("pays", pays, PAYS)).unwrap(options))
+
+
+def evaluate_digital(options: Options, model: Model, pays: str) -> Outcome:
+    return apart_from_expired(options, partial(_running, model=model, pays=pays), partial(_expired, pays=pays))
+
+
+def _expired(options: Options, pays: str) -> Outcome:
+    """At the strike, the call and the put each pay a half."""
+    paid = abs(payoff_and_slope(options)[1])
+    values = {name: np.zeros(options.size) for name in ("error", "delta", "gamma", "vega", "density")}
+    return Outcome(values | ({"price": paid} if pays == "CASH" else {"price": paid * options.spots, "delta": paid}), {})
+
+
+def _running(options: Options, model: Model, pays: str) -> Outcome:
+    spots, strikes, expiries = options.spots, options.strikes, options.expiries
+    require_periods_within(model, (expiries,))
+
+    def periods_of(index: int) -> Periods:
+        return Periods(np.array([expiries[index]]), _WHOLE)
+
+    with np.errstate(all="ignore"):
+        log_strikes = np.log(strikes / spots) - (options.rates - options.dividends) * expiries
+        discounts = np.exp(-options.rates * expiries)
+        payment, units = (CASH, discounts) if pays == "CASH" else (ASSET, discounts * strikes)
+        claims = value_claims(model, options.signs, log_strikes, units, (expiries,), periods_of, payment)
+        delta, gamma = claims.by_forward / spots, claims.by_forward_twice / spots / spots
+        return outcome_of(options, claims, delta=delta, gamma=gamma, density=claims.density / strikes)

@@ -1,0 +1,141 @@
+"""Learns a drift for a payoff of which nothing is known but its values, on draws that the estimate never uses.
+
+With the weight as a control, a constant added to the payoff changes nothing. So what Robbins-Monro is given as a
+path's gain is the distance of its payoff from a base, and that serves for a payoff of either sign.
+"""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core.arrays import Bools, Floats
+from heston_xl.core.errors import HestonError
+from heston_xl.engines.simulation.dated import UNDRIFTED
+from heston_xl.engines.simulation.drift import along, robbins_monro
+from heston_xl.engines.simulation.settings import Settings
+from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
+from heston_xl.kernels.simulation.block import COMPONENTS, PATHS, PERIODS
+from heston_xl.kernels.simulation.paths import period_of
+from heston_xl.kernels.simulation.payoffs import NO_DRIFT
+from heston_xl.products.payoffs.sampling import Sampler, Scales
+
+FIRST_LOOK, _PILOT = 1024, 4096
+# About what learning takes for each strike.
+LEARNING_PATHS = 16_384
+# A value that this share of the paths pay is the base.
+_COMMON = 0.05
+# Where nearly all paths pay the base, others are sought this far away, in eight directions.
+_FEWEST_HITS, _DISTANCES = 8, (2.0, 4.0, 6.0, 9.0)
+_MULTIPLES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
+# A drift is kept if it leaves at most these shares of the plain variance of the price and of the delta.
+# Quasi-random points remove much of what a drift would, and lose a little by it.
+_WORTHWHILE, _WORTHWHILE_IF_QUASI = np.array([0.8, 1.25]), np.array([0.125, 0.75])
+
+
+class Batch(NamedTuple):
+    """`normals` are undrifted, and `shifted` says which paths then had the drift."""
+
+    values: Floats
+    normals: Floats
+    weights: Floats
+    shifted: Bools
+
+
+def _batch(sampler: Sampler, seed: int, first: int, paths: int, drift: Floats, strikes: Floats, inc: float) -> Batch:
+    source = philox_source(seed, LEARNING_STREAM, first // PATHS)
+    parts = [
+        (values, record.normals[:, :count].copy(), record.weights[:count].copy())
+        for record, count, values in sampler.batches(source, paths, drift, strikes, inc)
+    ]
+    values, normals, weights = (np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
+    return Batch(values, normals, weights, np.arange(paths) % PATHS >= UNDRIFTED * PATHS)
+
+
+def first_look(sampler: Sampler, seed: int, strikes: Floats, inc: float) -> Floats:
+    """Plain values, sorted along the paths. An error is left for the estimate to meet, and is 0 here."""
+    values = _batch(sampler, seed, 0, FIRST_LOOK, NO_DRIFT, strikes, inc).values
+    return np.sort(np.where(np.isfinite(values), values, 0.0))
+
+
+def scales_of(look: Floats) -> Scales:
+    centres = look[..., FIRST_LOOK // 2]
+    reach = np.maximum(look[..., -1] - centres, centres - look[..., 0])
+    return Scales(centres, np.where(reach > 1e-300, reach, np.where(abs(centres) > 1e-300, abs(centres), 1.0)))
+
+
+class Learner:
+    """For one strike, whose `look` is its part of the first look."""
+
+    def __init__(self, sampler: Sampler, settings: Settings, strike: float, look: Floats) -> None:
+        self.sampler, self.settings, self.strikes = sampler, settings, np.array([strike])
+        self.paths_used, self.scales = FIRST_LOOK, scales_of(look)
+        payoffs, counts = np.unique(look[0], return_counts=True)
+        self.hits = FIRST_LOOK - counts.max()
+        if counts.max() >= _COMMON * FIRST_LOOK:
+            self.base = payoffs[counts.argmax()]
+        else:
+            # The end of the shorter tail.
+            self.base = min(payoffs[0], payoffs[-1], key=lambda end: abs(end - self.scales.centres[0]))
+
+    def drift(self) -> Floats:
+        """NO_DRIFT where none helps, or where learning overflows."""
+        try:
+            start = np.zeros(COMPONENTS) if self.hits >= _FEWEST_HITS else self._search()
+            return self._best_multiple(robbins_monro(self._gains, start)) if len(start) else NO_DRIFT
+        except HestonError:
+            return NO_DRIFT
+
+    def _next(self, drift: Floats, paths: int, inc: float) -> Batch:
+        self.paths_used += paths
+        return _batch(self.sampler, self.settings.seed, self.paths_used - paths, paths, drift, self.strikes, inc)
+
+    def _gains(self, drift: Floats, paths: int) -> tuple[Floats, Floats]:
+        """Of the drifted paths: their normals, and how far they pay from the base."""
+        batch = self._next(drift, paths, 0.0)
+        gains = abs(batch.values[0, 0, batch.shifted] - self.base) / self.scales.units[0]
+        return batch.normals[:, batch.shifted], np.where(gains > 0, gains, -np.inf)
+
+    def _search(self) -> Floats:
+        """The drift, among the shortest that reach other payoffs, under which those add up to most."""
+        axes = np.zeros((2, COMPONENTS))
+        for which, count in enumerate((len(self.sampler.recorder.process.steps), self.sampler.recorder.dates)):
+            periods = list({period_of(n, count)[0] for n in range(count)})
+            axes[which, which * PERIODS + np.array(periods)] = 1 / math.sqrt(len(periods))
+        directions = [
+            (a * axes[0] + b * axes[1]) / math.hypot(a, b) for a, b in product((-1, 0, 1), repeat=2) if a or b
+        ]
+        for distance in _DISTANCES:
+            totals = []
+            for direction in directions:
+                normals, gains = self._gains(distance * direction, PATHS)
+                hits = gains > 0
+                total = (gains[hits] * np.exp(-along(distance * direction, normals[:, hits]))).sum()
+                totals.append(total * (hits.sum() >= _FEWEST_HITS))
+            if max(totals) > 0:
+                best: Floats = distance * directions[np.argmax(totals)]
+                return best
+        return NO_DRIFT
+
+    def _best_multiple(self, drift: Floats) -> Floats:
+        """One pilot run, reweighted, gives the variances that each multiple of `drift` would leave."""
+        pilot, square = self._next(drift, _PILOT, self.settings.inc), float(np.square(drift).sum())
+        values = np.nan_to_num((pilot.values[0] - self.scales.centres[:, None]) / self.scales.units[:, None])
+        position = along(drift, pilot.normals) + pilot.shifted * square
+
+        def variances(multiple: float) -> Floats:
+            density = UNDRIFTED + (1 - UNDRIFTED) * np.exp(multiple * (position - 0.5 * multiple * square))
+            chances = pilot.weights * density / (pilot.weights * density).sum()
+            terms = np.vstack((values, np.ones(_PILOT))) / density
+            terms -= (terms * chances).sum(axis=1, keepdims=True)
+            with_control = (terms * terms[2] * chances).sum(axis=1)
+            slopes = with_control[:2, None] / with_control[2] if multiple else 0.0
+            left: Floats = (np.square(terms[:2] - slopes * terms[2]) * chances).sum(axis=1)
+            return left
+
+        allowed = variances(0.0) * (_WORTHWHILE_IF_QUASI if self.settings.quasi_random else _WORTHWHILE)
+        # A delta that is only rounding has no say.
+        allowed[1] += np.square(1e-10 * self.scales.units[0] / self.sampler.market.spot / self.scales.units[1])
+        good = [(left[0], multiple) for multiple in _MULTIPLES if ((left := variances(multiple)) <= allowed).all()]
+        return min(good)[1] * drift if good and allowed[0] > 0 else NO_DRIFT

@@ -1,0 +1,53 @@
+"""One-touch and no-touch options, on one barrier or two."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl.core.curve import Curve
+from heston_xl.core.model import Model, require_model
+from heston_xl.core.options import Options, read_options
+from heston_xl.core.outcome import Outcome
+from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.engines.grid.batch import finished
+from heston_xl.products.barrier_terms import TOUCH_TERMS
+from heston_xl.products.european.companion import on_the_day
+from heston_xl.products.knocking import KnockOut, evaluate_knock_out
+from heston_xl.products.terms import Valued, read_word
+
+PAYS = ("HIT", "EXPIRY", "NO_TOUCH")
+# Of the 1 that is paid.
+TOLERANCE = 1e-4
+
+
+def touch(
+    spot: ArrayLike,
+    rate: ArrayLike | Curve,
+    dividend: ArrayLike | Curve,
+    expiry: ArrayLike,
+    model: Model,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    pays: str | None = "HIT",
+    dates: ArrayLike | None = None,
+) -> Valued:
+    """The value of 1, paid at the "HIT", at "EXPIRY" if a barrier was touched, or at expiry on "NO_TOUCH".
+
+    A barrier of None or 0 is none; without `dates` they are always watched.
+    """
+    options = read_options("C", TOUCH_TERMS, (spot, rate, dividend, expiry, lower, upper))
+    terms = require_model(model), read_word("pays", pays, PAYS), read_schedule(dates)
+    return Valued(**evaluate_touch(options, *terms).unwrap(options))
+
+
+def evaluate_touch(options: Options, model: Model, pays: str, schedule: Schedule | None) -> Outcome:
+    options = on_the_day(options)
+    one, none = np.ones(options.size), np.zeros(options.size)
+    cash, at_hit = (none, one) if pays == "HIT" else (one, none)
+    values, faults = evaluate_knock_out(options, model, schedule, KnockOut(cash, at_hit, TOLERANCE * one))
+    with np.errstate(all="ignore"):
+        discounts = np.exp(-options.rates * options.expiries)
+        values["price"] = np.clip(values["price"], 0.0, np.inf if pays == "HIT" else discounts)
+        if pays == "EXPIRY":
+            values = {name: column if name == "error" else -column for name, column in values.items()}
+            values["price"] += discounts
+    return finished(Outcome(values, faults), options)

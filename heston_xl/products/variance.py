@@ -1,0 +1,114 @@
+"""`variance`: the fair strikes of variance and volatility swaps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heston_xl.core import rules
+from heston_xl.core.arrays import Floats
+from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.model import Model, require_model
+from heston_xl.core.options import Options, describe, read_options
+from heston_xl.core.outcome import Outcome
+from heston_xl.core.rows import RHO, SCALE
+from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.timeline import SAME_TIME
+from heston_xl.kernels.fourier.moments import fill_cumulants
+from heston_xl.kernels.transforms.returns import MEAN, MEAN_SQUARE, return_moments
+from heston_xl.products.timeline import (
+    by_expiry,
+    curved_carry,
+    flat_carry,
+    no_date_left,
+    require_periods_within,
+)
+
+MARKET_TERMS = (rules.SPOT, rules.RATE, rules.DIVIDEND, rules.EXPIRY)
+
+# The trapezoid rule in log(u), with u in units of 1 / E[V]. Its error and both its tails are under 1e-14.
+_STEP = 0.28
+_NODES = np.exp(_STEP * np.arange(-240, 272))
+_WEIGHTS = _STEP / (2.0 * np.sqrt(math.pi * _NODES))
+
+
+@dataclass(frozen=True)
+class FairStrikes:
+    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%."""
+
+    variance: Floats
+    volatility: Floats
+
+
+def variance(
+    spot: ArrayLike,
+    rate: ArrayLike,
+    dividend: ArrayLike,
+    expiry: ArrayLike,
+    model: Model,
+    dates: ArrayLike | str | None = None,
+) -> FairStrikes:
+    """With `dates`, `variance` is the mean of sum(log return**2) / expiry, from today through them to the expiry.
+
+    `volatility` is always sampled continuously.
+    """
+    options = read_options("C", MARKET_TERMS, (spot, rate, dividend, expiry))
+    return FairStrikes(**evaluate_variance(options, require_model(model), read_schedule(dates)).unwrap(options))
+
+
+def evaluate_variance(options: Options, model: Model, schedule: Schedule | None) -> Outcome:
+    require_periods_within(model, (options.expiries,), schedule)
+    variances, volatilities = strikes = np.empty((2, options.size))
+    carry, faults = flat_carry(options), {}
+    with np.errstate(all="ignore"):
+        for expiry, places in by_expiry(options):
+            if expiry <= SAME_TIME:
+                volatility = model.intervals[SCALE, 0] * math.sqrt(model.initial_variance)
+                variances[places], volatilities[places] = volatility**2, volatility
+                continue
+            total = -2.0 * _moments(model, np.array([expiry]))[MEAN, 0] + 0.0
+            variances[places] = total / expiry
+            volatilities[places] = _mean_root(model, expiry, total) / math.sqrt(expiry)
+            if schedule is None:
+                continue
+            if not len(dates := schedule.until(expiry)):
+                faults.update(dict.fromkeys(places.tolist(), no_date_left(expiry)))
+                continue
+            ends = dates if dates[-1] == expiry else np.append(dates, expiry)
+            variances[places] = _squared_returns(model, ends, carry[places], curved_carry(options, ends)) / expiry
+    for index in np.flatnonzero(~np.isfinite(strikes).all(axis=0)).tolist():
+        reason = f"{describe(options, index)} cannot be valued: the inputs are too extreme"
+        faults.setdefault(index, HestonError(Ifail.NOT_COMPUTABLE, reason))
+    return Outcome({"variance": variances, "volatility": volatilities}, faults)
+
+
+def _moments(model: Model, ends: Floats) -> Floats:
+    moments = np.empty((2, len(ends)))
+    return_moments(model.intervals, model.initial_variance, ends, moments)
+    return moments
+
+
+def _squared_returns(model: Model, ends: Floats, flat: Floats, curved: Floats) -> Floats:
+    """The mean of their sum. A return of the spot is that of the forward, plus the carry in its two parts."""
+    moments, lengths, drifts = _moments(model, ends), np.diff(ends, prepend=0.0), np.diff(curved, prepend=0.0)
+    at_no_flat_carry = moments[MEAN_SQUARE].sum() + drifts @ (drifts + 2.0 * moments[MEAN])
+    total: Floats = at_no_flat_carry + flat * (2.0 * lengths @ (moments[MEAN] + drifts) + flat * (lengths @ lengths))
+    return total
+
+
+def _mean_root(model: Model, expiry: float, mean: float) -> float:
+    """E[sqrt(V)] for the integrated variance V: the integral of (1 - E[exp(-u V)]) / (2 sqrt(pi) u**1.5).
+
+    With no correlation, the forward's cumulant at z is the log of that Laplace transform at u = z (1 - z) / 2.
+    """
+    if mean == 0:
+        return 0.0
+    uncorrelated = model.intervals.copy()
+    uncorrelated[RHO] = 0.0
+    twice_u = 2.0 * _NODES / mean
+    points = twice_u / (0.5 + np.sqrt(0.25 - twice_u + 0j))
+    points.real[twice_u > 0.25] = 0.5  # Rounding here would be multiplied by the huge imaginary part.
+    cumulants = np.empty((2, len(points)), np.complex128)
+    fill_cumulants(points, uncorrelated, expiry, model.initial_variance, cumulants)
+    return float(np.sqrt(mean) * (_WEIGHTS @ -np.expm1(cumulants[0].real)))
