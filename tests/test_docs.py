@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from heston_xl.calibration.unknowns import BOUNDS
 from heston_xl.core import limits
 from heston_xl.core.errors import Ifail
+from heston_xl.core.parameters import PARAMETERS
 from heston_xl.engines.grid import batch
 from tools import reference
 
@@ -27,7 +27,7 @@ def test_the_function_reference_is_current():
 def test_every_code_limit_and_fitted_parameter_is_listed():
     assert all(f"\n| {code.value} | " in text_of("docs/errors.md") for code in Ifail)
     assert all(f" {value:,}" in text_of("docs/inputs.md") for name, value in vars(limits).items() if name.isupper())
-    assert all(f"`{name}`" in text_of("docs/fitting.md").partition("| Parameter | Bounds")[2] for name in BOUNDS)
+    assert all(f"`{name}`" in text_of("docs/fitting.md").partition("| Parameter | Bounds")[2] for name in PARAMETERS)
 
 
 def test_the_grids_limits_are_listed():
