@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heston_xl.chains import symbols
-from heston_xl.chains.dates import Moment
-from heston_xl.chains.files import Grid
-from heston_xl.chains.grid import is_blank
+from heston_xl.chains.files import Rows
 from heston_xl.chains.listing import Listing
 from heston_xl.chains.table import unreadable
 from heston_xl.chains.times import keep_latest, keep_one_day, years_to_expiry
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints
+from heston_xl.core.dates import Moment
 from heston_xl.core.names import squeezed
+from heston_xl.core.tables import is_blank
 
 _NOUNS = {CALL: "the call", PUT: "the put", 0: "the option"}
 _NO_PRICE = {"", "na", "nan", "none", "null"}
@@ -83,7 +83,7 @@ class Chain:
             raise unreadable(f"no quote of the chain can be used. Most often the option {told}")
 
 
-def read_chain(grid: Grid, supplied: Supplied) -> Chain:
+def read_chain(grid: Rows, supplied: Supplied) -> Chain:
     listing = Listing(grid)
     others = [(row, "the row has no strike") for row in listing.strays]
     others += [(row, "the option is on another underlying") for row in _keep_underlying(listing, supplied.underlying)]

@@ -10,11 +10,11 @@ from heston_xl.chains import arbitrage, black, limits
 from heston_xl.chains.chain import Chain
 from heston_xl.chains.forwards import find_forwards
 from heston_xl.chains.table import Cleaned, Quotes, Table, curve_table, dropped_table, unreadable
-from heston_xl.chains.times import DAYS_A_YEAR
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints
 from heston_xl.core.curve import Curve
+from heston_xl.core.dates import DAYS_A_YEAR
 from heston_xl.core.limits import require_within
 
 # A quote whose spread in vol is over this share of its vol says next to nothing.

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 from statistics import median_high
-from typing import Any
+from typing import Any, NamedTuple
 
 from heston_xl.chains import limits
-from heston_xl.chains.table import unreadable
-from heston_xl.core.errors import HestonError
+from heston_xl.core.dates import SerialFrom1904
+from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.limits import require_within
 
-Grid = list[list[Any]]
+Rows = list[list[Any]]
 
 # UTF-32's mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -27,12 +27,36 @@ _BYTE_ORDER_MARKS = {
 }
 _OLD_OR_ENCRYPTED = bytes.fromhex("d0cf11e0a1b11ae1")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]{0,80}?\br="([A-Z]+)([0-9]+)"[^>/]{0,80}>')
+_FROM_1904 = re.compile(rb"date1904=[\"'](?:1|true)")
 _MOST_LINES_IN_A_CELL = 10
 # The sheet on which `heston-xl fit` puts the download.
 CHAIN_SHEET = "Chain"
 
 
-def read_file(path: Path, is_wanted: Callable[[Grid], bool]) -> Grid:
+class TableKind(NamedTuple):
+    """What is being read. Of several sheets that would do, the one called `sheet` is taken.
+
+    With `ragged`, a dict's columns may differ in length, or be single values.
+    """
+
+    noun: str
+    sheet: str
+    ifail: int
+    most_rows: int = limits.MAX_ROWS
+    ragged: bool = False
+
+    def unreadable(self, reason: str) -> HestonError:
+        return HestonError(self.ifail, reason, malformed=True)
+
+    def require_size(self, rows: int, columns: int) -> None:
+        require_within(f"the number of rows in the {self.noun}", rows, self.most_rows)
+        require_within(f"the number of cells in the {self.noun}", rows * columns, limits.MAX_CELLS)
+
+
+CHAIN = TableKind("chain", CHAIN_SHEET, Ifail.MARKET_TABLE)
+
+
+def read_file(path: Path, is_wanted: Callable[[Rows], bool], kind: TableKind) -> Rows:
     """`is_wanted` picks among the sheets of a workbook."""
     with path.open("rb") as file:
         require_within(f"the bytes in {path.name}", path.stat().st_size, limits.MAX_FILE_BYTES)
@@ -40,15 +64,10 @@ def read_file(path: Path, is_wanted: Callable[[Grid], bool]) -> Grid:
         content = file.read(limits.MAX_FILE_BYTES + 1)
     require_within(f"the bytes in {path.name}", len(content), limits.MAX_FILE_BYTES)
     if content.startswith(_OLD_OR_ENCRYPTED):
-        raise unreadable(f"{path.name} is encrypted, or in the old .xls format: save it as .xlsx or CSV")
+        raise kind.unreadable(f"{path.name} is encrypted, or in the old .xls format: save it as .xlsx or CSV")
     if content.startswith(b"PK\x03\x04"):
-        return _workbook_rows(content, path.name, is_wanted)
-    return split_text(_decoded(content))
-
-
-def require_size(rows: int, columns: int) -> None:
-    require_within("the number of rows in the chain", rows, limits.MAX_ROWS)
-    require_within("the number of cells in the chain", rows * columns, limits.MAX_CELLS)
+        return _workbook_rows(content, path.name, is_wanted, kind)
+    return split_text(_decoded(content), kind)
 
 
 def _decoded(content: bytes) -> str:
@@ -65,20 +84,21 @@ def _decoded(content: bytes) -> str:
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 
-def split_text(text: str) -> Grid:
+def split_text(text: str, kind: TableKind) -> Rows:
+    """The cells of CSV, whichever its separator."""
     text = text.replace("\0", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip()
-    require_size(text.count("\n") + 1, 1)
-    rows: Grid = []
+    kind.require_size(text.count("\n") + 1, 1)
+    rows: Rows = []
     try:
         separator = _separator(text)
-        require_size(1, text.count(separator))
+        kind.require_size(1, text.count(separator))
         rows.extend(_reader(text, separator))
     except csv.Error:
-        raise unreadable(f"row {len(rows) + 1} is not CSV: is a quotation mark left open?") from None
+        raise kind.unreadable(f"row {len(rows) + 1} is not CSV: is a quotation mark left open?") from None
     if len(rows) + _MOST_LINES_IN_A_CELL < text.count("\n"):
         for number, row in enumerate(rows, start=1):
             if any(cell.count("\n") > _MOST_LINES_IN_A_CELL for cell in row):
-                raise unreadable(f"row {number} has a quotation mark that is left open")
+                raise kind.unreadable(f"row {number} has a quotation mark that is left open")
     return rows
 
 
@@ -95,38 +115,42 @@ def _separator(text: str) -> str:
     return ","
 
 
-def _workbook_rows(content: bytes, name: str, is_wanted: Callable[[Grid], bool]) -> Grid:
+def _workbook_rows(content: bytes, name: str, is_wanted: Callable[[Rows], bool], kind: TableKind) -> Rows:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
-        _require_small_sheets(content, name)
+        from_1904 = _inspect(content, name, kind)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        sheets: dict[str, Grid] = {
+        sheets: dict[str, Rows] = {
             title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles
         }
     except HestonError:
         raise
     except Exception:
-        raise unreadable(f"{name} is damaged, or is not an .xlsx workbook") from None
+        raise kind.unreadable(f"{name} is damaged, or is not an .xlsx workbook") from None
     wanted = [title for title, rows in sheets.items() if is_wanted(rows)]
-    if CHAIN_SHEET in wanted:
-        return sheets[CHAIN_SHEET]
-    if len(wanted) > 1:
-        raise unreadable(f"{name} has quotes on the sheets {', '.join(wanted)}: name the one to read {CHAIN_SHEET}")
-    return sheets[wanted[0]] if wanted else next(iter(sheets.values()), [])
+    if len(wanted) > 1 and kind.sheet not in wanted:
+        reason = f"{name} has a {kind.noun} on the sheets {', '.join(wanted)}: name the one to read {kind.sheet}"
+        raise kind.unreadable(reason)
+    rows = sheets[kind.sheet if kind.sheet in wanted else wanted[0]] if wanted else next(iter(sheets.values()), [])
+    if not from_1904:
+        return rows
+    # The reader converts only the cells that are formatted as dates.
+    return [[SerialFrom1904(cell) if type(cell) is float else cell for cell in row] for row in rows]
 
 
-def _require_small_sheets(content: bytes, name: str) -> None:
-    """The reader fills the whole rectangle up to a sheet's furthest cell, so that is measured first."""
+def _inspect(content: bytes, name: str, kind: TableKind) -> bool:
+    """Whether it counts days from 1904. The reader fills a sheet up to its furthest cell, so that is measured."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.namelist()
         if not any(part.endswith("workbook.xml") for part in parts):
-            raise unreadable(f"{name} is not an .xlsx workbook: unpack it, or save it as .xlsx or CSV")
+            raise kind.unreadable(f"{name} is not an .xlsx workbook: unpack it, or save it as .xlsx or CSV")
         size = sum(entry.file_size for entry in archive.infolist())
         require_within(f"the bytes in {name}, unpacked", size, limits.MAX_UNPACKED_BYTES)
         for part in parts:
             if "worksheets/" in part and (cells := _FILLED_CELL.findall(archive.read(part))):
                 letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
                 width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-                require_size(int(cells[-1][1]), width)
+                kind.require_size(int(cells[-1][1]), width)
+        return any(_FROM_1904.search(archive.read(part)) for part in parts if part.endswith("workbook.xml"))

@@ -11,8 +11,8 @@ import numpy as np
 
 from heston_xl.chains import fx_surface
 from heston_xl.chains.fx_surface import ATM, BUTTERFLY, CALL_VOL, PUT_VOL, REVERSAL, Key
-from heston_xl.chains.grid import as_grid
 from heston_xl.chains.quotes import one_number, rate_curve
+from heston_xl.chains.sources import read_rows
 from heston_xl.chains.table import Cleaned, Quotes, curve_table, dropped_table, unreadable
 from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
@@ -52,7 +52,7 @@ def evaluate_fx_quotes(surface: Any, spot: float, rate: Any, dividend: Any, delt
     domestic, foreign = rate_curve(rate, rules.RATE), rate_curve(dividend, rules.DIVIDEND)
     kind = _word(delta, "delta", _DELTAS)
     convention = _Convention("SPOT" in kind, "PREMIUM" in kind, _word(atm, "atm", _ATMS) == "NEUTRAL")
-    read = fx_surface.read_surface(as_grid(surface, "surface", fx_surface.has_surface))
+    read = fx_surface.read_surface(read_rows(surface, "surface", fx_surface.has_surface))
     points, dropped = [], [(row, "the row has no tenor") for row in read.strays]
     for index, (row, expiry) in enumerate(zip(read.rows, read.expiries.tolist(), strict=True)):
         for key, vol in _smile({key: float(column[index]) for key, column in read.vols.items()}).items():

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heston_xl.chains import limits
-from heston_xl.chains.files import Grid
-from heston_xl.chains.grid import is_blank
+from heston_xl.chains.files import Rows
 from heston_xl.chains.numbers import decimal_mark, number, numbers
 from heston_xl.chains.table import unreadable
 from heston_xl.core import rules, tenors
@@ -16,6 +15,7 @@ from heston_xl.core.arrays import Floats
 from heston_xl.core.curve import repeated_pillar
 from heston_xl.core.limits import require_within
 from heston_xl.core.names import squeezed
+from heston_xl.core.tables import is_blank
 
 ATM, REVERSAL, BUTTERFLY, CALL_VOL, PUT_VOL = "ATM", "risk reversal", "butterfly", "call", "put"
 
@@ -61,19 +61,19 @@ def _label(cell: object) -> tuple[Key | None, str]:
     return None, qualifier
 
 
-def _header(grid: Grid) -> int | None:
+def _header(grid: Rows) -> int | None:
     top = grid[: limits.MAX_ROWS_ABOVE_HEADER + 1]
     counts = [len(keys) * ((ATM, 0) in keys) for keys in ({_label(cell)[0] for cell in row} - {None} for row in top)]
     return counts.index(max(counts)) if any(counts) else None
 
 
-def _upright(grid: Grid) -> Grid:
+def _upright(grid: Rows) -> Rows:
     """Tenors may run across."""
     across = any(len({_label(row[place])[0] for row in grid[:50] if place < len(row)} - {None}) > 2 for place in (0, 1))
     return [list(column) for column in zip(*grid, strict=False)] if across else grid
 
 
-def has_surface(grid: Grid) -> bool:
+def has_surface(grid: Rows) -> bool:
     return _header(_upright(grid)) is not None
 
 
@@ -110,7 +110,7 @@ def _tenor(cell: object) -> float | None:
     return tenors.years(_OTHER_TENORS.get(squeezed(cell[:20]), cell)) if isinstance(cell, str) else None
 
 
-def _expiries(header: list[Any], body: Grid, taken: set[int], mark: str | None) -> Floats:
+def _expiries(header: list[Any], body: Rows, taken: set[int], mark: str | None) -> Floats:
     free = [place for place in range(len(header)) if place not in taken]
     counts = [sum(_tenor(row[place]) is not None for row in body) for place in free]
     labelled = [place for place in free if squeezed(str(header[place])[:20]) in _TENOR_LABELS]
@@ -124,7 +124,7 @@ def _expiries(header: list[Any], body: Grid, taken: set[int], mark: str | None) 
     return expiries
 
 
-def read_surface(grid: Grid) -> Surface:
+def read_surface(grid: Rows) -> Surface:
     grid = _upright(grid)
     top = _header(grid)
     if top is None:

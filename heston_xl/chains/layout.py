@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heston_xl.chains import limits, symbols
-from heston_xl.chains.files import Grid
-from heston_xl.chains.grid import is_blank
+from heston_xl.chains.files import Rows
 from heston_xl.chains.numbers import numbers
 from heston_xl.chains.table import unreadable
 from heston_xl.chains.vocabulary import CALL, PUT, Label, label_of, side_of
 from heston_xl.core import rules
+from heston_xl.core.tables import is_blank
 
 PREMIUMS = ("bid", "ask", "price", "last")
 _SHARED = ("strike", "type", "expiry", "days", "years", "time", "today", "spot", "forward", "rate")
@@ -37,11 +37,11 @@ class Layout(NamedTuple):
     blocks: list[Block]
 
 
-def has_chain(rows: Grid) -> bool:
+def has_chain(rows: Rows) -> bool:
     return _header(rows) is not None
 
 
-def find_layout(rows: Grid) -> Layout:
+def find_layout(rows: Rows) -> Layout:
     found = _header(rows)
     if found is None:
         raise unreadable(_what_is_missing(rows))
@@ -86,7 +86,7 @@ def _is_header(labels: Sequence[Label], two_sided: bool = False) -> bool:
     return not two_sided and one_price and bool(roles & {"strike", "symbol"})
 
 
-def _header(rows: Grid) -> tuple[int, list[Label]] | None:
+def _header(rows: Rows) -> tuple[int, list[Label]] | None:
     """The first with premiums and strikes or contracts: a title may be a table of the underlying's own quote."""
     top = rows[: limits.MAX_ROWS_ABOVE_HEADER + 2]
     for index, (row, below) in enumerate(zip(top, [*top[1:], []], strict=True)):
@@ -102,12 +102,12 @@ def _header(rows: Grid) -> tuple[int, list[Label]] | None:
     return None
 
 
-def _is_over_a_header(rows: Grid, index: int) -> bool:
+def _is_over_a_header(rows: Rows, index: int) -> bool:
     below = [[label_of(cell) for cell in row] for row in rows[index + 1 : index + 2]]
     return any(_is_header(labels, two_sided=True) for labels in below)
 
 
-def _with_symbols(labels: list[Label], below: Grid) -> list[Label]:
+def _with_symbols(labels: list[Label], below: Rows) -> list[Label]:
     """A column of contracts is known by what it holds, whatever its name."""
     below = list(takewhile(lambda row: not any("bid" in label_of(cell).ranks for cell in row), below))
     places = {place for row in below for place, cell in enumerate(row) if symbols.contract(cell).side}
@@ -153,7 +153,7 @@ _HOLDS: dict[str, Callable[[list[Any]], bool]] = {
 }
 
 
-def _places(role: str, labels: list[Label], sample: Grid) -> list[int]:
+def _places(role: str, labels: list[Label], sample: Rows) -> list[int]:
     """The columns with the surest name for a role."""
     holds = _HOLDS.get(role, bool)
     ranks = {
@@ -177,7 +177,7 @@ def _places(role: str, labels: list[Label], sample: Grid) -> list[int]:
     return best
 
 
-def _what_is_missing(rows: Grid) -> str:
+def _what_is_missing(rows: Rows) -> str:
     def roles(row: list[Any]) -> set[str]:
         return {role for cell in row for role in label_of(cell).ranks}
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from heston_xl.chains import symbols
-from heston_xl.chains.files import Grid
-from heston_xl.chains.grid import is_blank
+from heston_xl.chains.files import Rows
 from heston_xl.chains.layout import PREMIUMS, Layout, find_layout
 from heston_xl.chains.numbers import decimal_mark, is_ambiguous, numbers
 from heston_xl.chains.table import unreadable
@@ -17,6 +16,7 @@ from heston_xl.chains.titles import heading, read_titles
 from heston_xl.chains.vocabulary import label_of, side_of
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints
+from heston_xl.core.tables import is_blank
 
 _SIDED_STRIKE = re.compile(r"([0-9][0-9.,]{0,20}) ?(C|P|CE|PE|Call|Put)")
 
@@ -28,7 +28,7 @@ class Listing:
     rows that hold something, but no option.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Rows) -> None:
         layout = find_layout(grid)
         body, first = grid[layout.header + 1 :], layout.header + 2
         self.labels = {role: str(grid[layout.header][place]) for role, place in layout.blocks[0].columns.items()}
@@ -69,7 +69,7 @@ class Listing:
         if 2 * sum(map(bool, found)) > len(found):
             self.cells["strike"], self.cells["type"] = ([each and each[part] for each in found] for part in (1, 2))
 
-    def _read_between(self, grid: Grid, layout: Layout, listed: Bools) -> list[int]:
+    def _read_between(self, grid: Rows, layout: Layout, listed: Bools) -> list[int]:
         """Reads the rows that have no strike: headings, the header again, totals and notes."""
         day, side = None, 0
         for row in grid[: layout.header]:

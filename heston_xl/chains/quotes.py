@@ -7,12 +7,12 @@ import numpy as np
 
 from heston_xl.chains.chain import Supplied, read_chain
 from heston_xl.chains.cleaning import Settings, clean
-from heston_xl.chains.dates import given_moment
-from heston_xl.chains.grid import as_grid
 from heston_xl.chains.layout import has_chain
+from heston_xl.chains.sources import read_rows
 from heston_xl.chains.table import Cleaned, Quotes
 from heston_xl.core import rules
 from heston_xl.core.curve import Curve, as_curve
+from heston_xl.core.dates import read_date
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.rules import Rule
 
@@ -43,8 +43,8 @@ def evaluate_quotes(
 ) -> Cleaned:
     underlying, price = _name_and_price(spot)
     supplied = Supplied(
-        None if today is None else given_moment(today, "today"),
-        None if expiry is None else given_moment(expiry, "expiry"),
+        None if today is None else read_date(today, "today", Ifail.MARKET_TABLE),
+        None if expiry is None else read_date(expiry, "expiry", Ifail.MARKET_TABLE),
         underlying,
     )
     settings = Settings(
@@ -55,7 +55,7 @@ def evaluate_quotes(
     )
     # What cannot be read is NaN until it is dropped.
     with np.errstate(all="ignore"):
-        return clean(read_chain(as_grid(chain, "chain", has_chain), supplied), settings)
+        return clean(read_chain(read_rows(chain, "chain", has_chain), supplied), settings)
 
 
 def _name_and_price(spot: Any) -> tuple[str | None, Any]:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from heston_xl.chains.dates import moment
 from heston_xl.chains.vocabulary import CALL, PUT
+from heston_xl.core.dates import moment
 
 _ROOT, _STRIKE = r"(?P<root>[A-Z][A-Z0-9._]{0,11}?)", r"(?P<strike>[0-9]{1,8}(?:\.[0-9]+)?)"
 _SIDE = r"(?P<side>CALL|PUT|C|P)"

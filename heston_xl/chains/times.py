@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from heston_xl.chains import dates, symbols
-from heston_xl.chains.dates import AmbiguousDateError, Moment
-from heston_xl.chains.grid import is_blank
+from heston_xl.chains import symbols
 from heston_xl.chains.listing import Listing
 from heston_xl.chains.numbers import number
 from heston_xl.chains.table import unreadable
-from heston_xl.core import rules, tenors
+from heston_xl.core import dates, rules, tenors
 from heston_xl.core.arrays import Floats
+from heston_xl.core.dates import DAYS_A_YEAR, AmbiguousDateError, Moment
+from heston_xl.core.errors import Ifail
+from heston_xl.core.tables import is_blank
 
-DAYS_A_YEAR = 365
-_CLOSE, _OPEN = 16 / 24, 9.5 / 24
 # A download takes minutes, and may run over midnight.
 _LONGEST_DOWNLOAD = 0.5
 _LONGEST_YEARS, _LONGEST_DAYS = 30, 20_000
@@ -79,7 +78,7 @@ def _read(listing: Listing, cells: list[Any], name: str) -> Floats:
     """A row of serial and offset for each cell."""
     titles = listing.titles
     others = chain(*(listing.cells.get(role, ()) for role in ("expiry", "today")), titles.todays, titles.expiries)
-    return np.fromiter(chain.from_iterable(dates.moments(cells, name, others)), np.float64).reshape(-1, 2)
+    return dates.read_moments(cells, name, Ifail.MARKET_TABLE, others)
 
 
 def _column(listing: Listing, role: str, name: str) -> Floats:
@@ -95,19 +94,12 @@ def years_to_expiry(listing: Listing, today: Moment | None, expiry: Moment | Non
         expiries = np.tile(expiry or _expiry_in_titles(listing), (len(listing.rows), 1))
     serials, offsets = expiries.T
     today = today or _today(listing, serials)
-    has_clock = serials % 1 > 0
-    # A date alone is at the close. Today's alone is at the hour of the expiry, so that days are whole.
-    hours = np.where(has_clock, serials % 1, _CLOSE)
-    now = today.serial if today.serial % 1 else today.serial + hours
-    shift = np.where(has_clock & bool(today.serial % 1), np.nan_to_num(today.offset - offsets), 0.0)
-    days = np.floor(serials) + np.where(_at_the_open(listing) & ~has_clock, _OPEN, hours) - now + shift
-    # To the second, so that one moment written in two ways is one expiry.
-    years = np.round(days * 86_400) / 86_400 / DAYS_A_YEAR
+    years = dates.years_until(serials, today, offsets, np.where(_at_the_open(listing), dates.OPEN, dates.CLOSE))
     if not (years > 0).any():
         last = dates.as_text(np.nanmax(serials))
         raise unreadable(f"the last expiry, {last}, is not after today, {dates.as_text(today.serial)}")
     doubts += _signs_of_a_paste(listing, serials, today)
-    return np.asarray(years)
+    return years
 
 
 def _signs_of_a_paste(listing: Listing, serials: Floats, today: Moment) -> list[str]:

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
-from heston_xl.chains.dates import moments
-from heston_xl.chains.files import Grid
-from heston_xl.chains.grid import is_blank
+from heston_xl.chains.files import Rows
 from heston_xl.chains.numbers import number
 from heston_xl.chains.vocabulary import CALL, PUT
+from heston_xl.core.dates import SerialFrom1904, moment
+from heston_xl.core.tables import is_blank
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _DAY = (
@@ -44,7 +44,13 @@ class Titles(NamedTuple):
 
 
 def _line(row: Sequence[Any]) -> str:
-    cells = (cell.isoformat() if isinstance(cell, date) else str(cell).strip() for cell in row if not is_blank(cell))
+    filled = [cell for cell in row if not is_blank(cell)]
+    cells = [cell.isoformat() if isinstance(cell, date) else str(cell).strip() for cell in filled]
+    for place, cell in enumerate(filled):
+        if isinstance(cell, SerialFrom1904) and (
+            len(filled) == 1 or _NUMBER_AFTER_A_LABEL.search(" | ".join(cells[max(place - 1, 0) : place + 1]))
+        ):
+            cells[place] = str(cell.from_1900)
     # An unquoted comma, as in August 20, 2023, splits a date over two cells.
     return re.sub(rf"(?i)({_MONTH} [0-9]{{1,2}}) \| ([0-9]{{4}})", r"\1, \2", " | ".join(cells)[:_LONGEST])
 
@@ -56,11 +62,11 @@ def _dates(line: str) -> Iterator[tuple[str, str]]:
         yield line[start : found.start()][-30:], found[0]
         start = found.end()
     for found in _NUMBER_AFTER_A_LABEL.finditer(line) if not start else ():
-        if not math.isnan(moments([number(found[1], None)], "")[0].serial):
+        if not math.isnan(moment(found[1], False).serial):
             yield line[: found.start(1)][-30:], found[1]
 
 
-def read_titles(rows: Grid, mark: str | None) -> Titles:
+def read_titles(rows: Rows, mark: str | None) -> Titles:
     spots: list[float] = []
     todays: list[str] = []
     expiries: list[str] = []

@@ -70,12 +70,12 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
     from heston_xl.calibration.quote_table import read_quote_table
     from heston_xl.chains.fx_quotes import evaluate_fx_quotes
     from heston_xl.chains.fx_surface import has_surface
-    from heston_xl.chains.grid import as_grid
     from heston_xl.chains.layout import has_chain
     from heston_xl.chains.quotes import evaluate_quotes
+    from heston_xl.chains.sources import read_rows
 
     given, intervals = _arguments(texts), _intervals(ts)
-    rows = as_grid(path, path.name, lambda sheet: has_chain(sheet) or has_surface(sheet))
+    rows = read_rows(path, path.name, lambda sheet: has_chain(sheet) or has_surface(sheet))
     is_fx = not has_chain(rows) and has_surface(rows)
     _require_suitable(given, is_fx, path.name)
     if is_fx:
@@ -103,9 +103,10 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
 
 def _arguments(texts: dict[str, str]) -> Arguments:
     """As cells would hold them."""
-    from heston_xl.chains.dates import given_moment
     from heston_xl.chains.quotes import MIN_DAYS, MIN_DELTA
     from heston_xl.core import rules
+    from heston_xl.core.dates import read_date
+    from heston_xl.core.errors import Ifail
     from heston_xl.sheet.numbers import checked_number
 
     given: Arguments = dict(texts)
@@ -113,7 +114,7 @@ def _arguments(texts: dict[str, str]) -> Arguments:
         if rule.name in texts:
             given[rule.name] = checked_number(texts[rule.name], rule)
     for name in texts.keys() & {"today", "expiry"}:
-        moment = given_moment(texts[name], name)
+        moment = read_date(texts[name], name, Ifail.MARKET_TABLE)
         # A serial number has no room for a time zone.
         given[name] = moment.serial if math.isnan(moment.offset) else texts[name]
     return given

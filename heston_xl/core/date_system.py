@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_DAYS_TO_1904 = 1462.0
+DAYS_TO_1904 = 1462.0
 _offset: ContextVar[float] = ContextVar("offset", default=0.0)
 
 
@@ -16,7 +16,7 @@ def offset() -> float:
 @contextmanager
 def counting_from_1904(it_does: bool = True) -> Iterator[None]:
     """For the cells that this thread reads and writes inside the block."""
-    token = _offset.set(_DAYS_TO_1904 * it_does)
+    token = _offset.set(DAYS_TO_1904 * it_does)
     try:
         yield
     finally:
