@@ -5,14 +5,9 @@ import unicodedata
 from functools import lru_cache
 
 # Each unit as a fraction of a year, so that "18M" is the very number that 18 / 12 is.
-_UNITS = {
-    (1, 365): "d day days",
-    (1, 252): "b bd",
-    (7, 365): "w wk wks week weeks",
-    (1, 12): "m mo mos mth mths month months",
-    (1, 1): "y yr yrs year years",
-}
-_FRACTIONS = {word: fraction for fraction, words in _UNITS.items() for word in words.split()}
+_YEARS = {"D": (1, 365), "B": (1, 252), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
+_WORDS = "d day days b bd w wk wks week weeks m mo mos mth mths month months y yr yrs year years"
+_UNITS = {word: word[0].upper() for word in _WORDS.split()}
 # Three digits after a comma could be thousands.
 _PART = re.compile(r"([0-9]{1,6}(?:\.[0-9]{1,16}|,[0-9]{1,2})?|\.[0-9]{1,16})\s*([a-z]{1,6})\s*")
 _OVERNIGHT = ("on", "o/n")
@@ -21,15 +16,21 @@ _LONGEST = 60
 
 def years(text: str) -> float | None:
     """The time that a tenor stands for, or None if `text` is not one."""
-    return _years(text) if len(text) <= _LONGEST else None
+    found = parts(text)
+    return sum(count * _YEARS[unit][0] / _YEARS[unit][1] for count, unit in found) if found else None
+
+
+def parts(text: str) -> tuple[tuple[float, str], ...]:
+    """The count and the unit (D, B, W, M or Y) of each part of a tenor. None of them, if `text` is not one."""
+    return _parts(text) if len(text) <= _LONGEST else ()
 
 
 @lru_cache(maxsize=1024)
-def _years(text: str) -> float | None:
+def _parts(text: str) -> tuple[tuple[float, str], ...]:
     text = unicodedata.normalize("NFKC", text).strip().casefold()
     if text in _OVERNIGHT:
         text = "1d"
-    parts = _PART.findall(text)
-    if not parts or _PART.sub("", text) or any(unit not in _FRACTIONS for _, unit in parts):
-        return None
-    return sum(float(count.replace(",", ".")) * _FRACTIONS[unit][0] / _FRACTIONS[unit][1] for count, unit in parts)
+    found = _PART.findall(text)
+    if _PART.sub("", text) or any(word not in _UNITS for _, word in found):
+        return ()
+    return tuple((float(count.replace(",", ".")), _UNITS[word]) for count, word in found)

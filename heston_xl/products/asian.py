@@ -55,6 +55,12 @@ def evaluate_asian(
     if schedule is None:
         reason = 'dates is blank, must be times in years, or a tenor such as "1M"'
         raise HestonError(Ifail.CONTRACT, reason, malformed=True)
+    # On the expiry day, one date of today's needs no fixing: it is the spot.
+    passed = schedule.passed()
+    on_the_spot = passed == 1 and min(schedule.times) >= -SAME_TIME and not options.expiries.any()
+    if passed > len(fixings) and not on_the_spot:
+        reason = f"dates has {passed} up to today but fixings has {len(fixings)}: give the value fixed on each"
+        raise HestonError(Ifail.CONTRACT, reason)
     first_date = 0.0 if schedule.every else min((t for t in schedule.times if t > SAME_TIME), default=math.inf)
     running = (options.expiries > SAME_TIME) & (first_date - options.expiries <= SAME_TIME)
     if running.all():
