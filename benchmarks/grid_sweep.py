@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.harness import Figure
 from heston_xl import AccuracyWarning
 from heston_xl.engines.grid import batch
-from heston_xl.engines.grid.refinement import Solution
+from heston_xl.engines.grid.refinement import Solution, extrapolated
 from heston_xl.engines.grid.solver import Solver
 from tests.support.grid_cases import KINDS, Contract, random_contract
 
@@ -43,9 +43,7 @@ def trial(contract: Contract) -> Trial:
 
     def finer(solver: Solver) -> Solution:
         level = min(3 * reached, max(int((_MOST_WORK / solver.work(1)) ** (1 / 3)), reached + 2))
-        coarse_level = level * 2 // 3
-        coarse, fine = (solver.solve(each, solver.problem.spots) for each in (coarse_level, level))
-        return Solution(fine + (fine - coarse) / ((level / coarse_level) ** 2 - 1), np.zeros(fine.shape[1]))
+        return Solution(extrapolated(solver, (level * 2 // 3, level)), np.zeros(len(solver.problem.spots)))
 
     with mock.patch.object(batch, "refine", finer):
         error = abs(found.price - contract.value().price)

@@ -56,6 +56,12 @@ class Options(NamedTuple):
     order: Literal["C", "F"] = "C"
     curves: tuple[tuple[Rule, Curve], ...] = ()
     frozen: Frozen | None = None
+    # False spares an engine the work of making its Greeks accurate. The price is the same either way.
+    greeks: bool = True
+
+    @property
+    def is_bump(self) -> bool:
+        return self.frozen is not None and self.frozen.bumps
 
     def has(self, term: Rule) -> bool:
         return term.name in _rows(self.terms)

@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heston_xl.core import rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.curve import Curve
-from heston_xl.core.errors import Ifail
 from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import SPOT_TERMS, Options, read_options
+from heston_xl.core.options import SPOT_TERMS, Frozen, Options, read_options
 from heston_xl.core.outcome import Outcome, payoff_and_slope
 from heston_xl.core.schedule import Schedule, read_schedule
-from heston_xl.core.timeline import SAME_TIME
-from heston_xl.engines.grid.batch import OUTPUTS, TOLERANCE, Job, finished, grouped, solve_jobs
-from heston_xl.engines.grid.problem import Problem
+from heston_xl.engines.grid.batch import Job, finished, overwrite, solve_jobs
+from heston_xl.engines.grid.frozen import is_stored
 from heston_xl.products.cash_dividends import CashDividends, read_cash_dividends
-from heston_xl.products.european.companion import european, on_the_day
+from heston_xl.products.european.companion import european, european_jobs, on_the_day
 from heston_xl.products.terms import Valued
+
+_TAG = "early exercise"
 
 
 @dataclass(frozen=True)
@@ -50,20 +49,16 @@ def american(
 
 
 def evaluate_american(options: Options, model: Model, schedule: Schedule | None, cash: CashDividends) -> Outcome:
+    """The grid's outputs and `premium`. Without a `schedule` it can be exercised at any time."""
     options = on_the_day(options)
-    jobs = list(_jobs(options, model, schedule, cash))
-    early = [job for job in jobs if _can_exercise(job.problem)]
-    held = european(options, model)
-    # No formula gives the European option on a spot that drops.
-    dropping = [job._replace(problem=_held(job.problem)) for job in jobs if len(job.problem.drops)]
-    _overwrite(held, solve_jobs(dropping, options), dropping)
-    np.maximum(held.values["price"], 0.0, out=held.values["price"])
-
+    held_jobs = list(european_jobs(options, model, cash))
+    held, early = european(options, model, held_jobs), list(_early_jobs(held_jobs, schedule, options.frozen))
     outcome = Outcome({name: column.copy() for name, column in held.values.items()}, dict(held.faults))
-    _overwrite(outcome, solve_jobs(early, options), early)
+    overwrite(outcome, solve_jobs(early, options, _TAG), early)
     values = outcome.values
     # Both bounds are exact, so a price that the grid leaves beneath one is nearer the truth on it.
-    values["price"] = np.maximum(values["price"], held.values["price"])
+    if not options.is_bump:
+        values["price"] = np.maximum(values["price"], held.values["price"])
     if schedule is None:
         payoff, slope = payoff_and_slope(options)
         exercised = (values["price"] <= payoff) & (payoff > 0)
@@ -73,36 +68,25 @@ def evaluate_american(options: Options, model: Model, schedule: Schedule | None,
     return finished(outcome, options)
 
 
-def _jobs(options: Options, model: Model, schedule: Schedule | None, cash: CashDividends) -> Iterator[Job]:
-    """In units of the strike, so that without cash dividends one solve serves every strike and spot."""
-    first_drop = min(cash.until(np.inf)[0], default=np.inf)
-    own_strikes = np.where(options.expiries + SAME_TIME >= first_drop, options.strikes, 0.0)
-    keys = options.signs, options.rates, options.dividends, options.expiries, own_strikes
-    for places in grouped(np.flatnonzero(options.expiries), *keys):
-        first, strikes = int(places[0]), options.strikes[places]
-        sign, expiry = float(options.signs[first]), float(options.expiries[first])
-        rate, dividend = options.curve(rules.RATE, first), options.curve(rules.DIVIDEND, first)
-        drop_dates, amounts = cash.until(expiry)
-        dates = np.zeros(0) if schedule is None else schedule.until(expiry)
+def _early_jobs(held_jobs: list[Job], schedule: Schedule | None, frozen: Frozen | None) -> Iterator[Job]:
+    """Those in which early exercise can pay, or could before a bump."""
+    for job in held_jobs:
+        held = job.problem
+        dates, has_drops = np.zeros(0) if schedule is None else schedule.until(held.expiry), len(held.drops) > 0
         with np.errstate(all="ignore"):
-            spots, drops = options.spots[places] / strikes, amounts / strikes[0]
-            for_carry = _carry_favours_exercise(sign, rate, dividend, expiry)
-        for_cash = sign > 0 and len(drops) > 0
-        problem = Problem(
-            model,
-            expiry,
-            rate,
-            dividend,
-            spots,
-            TOLERANCE * spots,
-            sign,
+            for_carry = _carry_favours_exercise(held.sign, held.rate, held.dividend, held.expiry)
+        can_pay = for_carry or (held.sign > 0 and has_drops)
+        problem = replace(
+            held,
             american=schedule is None and for_carry,
-            exercise_dates=dates[dates < expiry] if for_carry or for_cash else dates[:0],
-            exercise_before_drops=schedule is None and (for_cash or (for_carry and len(drops) > 0)),
-            drop_dates=drop_dates,
-            drops=drops,
+            exercise_dates=dates[dates < held.expiry] if can_pay else dates[:0],
+            exercise_before_drops=schedule is None and can_pay and has_drops,
         )
-        yield Job(problem, places, strikes)
+        if is_stored(frozen, _TAG, job.places):
+            yield job._replace(problem=problem)
+        elif problem.american or problem.exercise_before_drops or len(problem.exercise_dates):
+            # Where only a bump makes exercise pay, the grid gives just the premium: its error would swamp the bump.
+            yield job._replace(problem=problem, control=held if frozen and frozen.bumps else None)
 
 
 def _carry_favours_exercise(sign: float, rate: Curve, dividend: Curve, expiry: float) -> bool:
@@ -112,22 +96,3 @@ def _carry_favours_exercise(sign: float, rate: Curve, dividend: Curve, expiry: f
         return sign * np.diff(curve.integral(np.append(curve.expiries[curve.expiries < expiry], expiry)), prepend=0.0)
 
     return bool((growth(rate) < 0).any() or (growth(dividend) > 0).any())
-
-
-def _can_exercise(problem: Problem) -> bool:
-    return problem.american or problem.exercise_before_drops or len(problem.exercise_dates) > 0
-
-
-def _held(problem: Problem) -> Problem:
-    return replace(problem, american=False, exercise_before_drops=False, exercise_dates=np.zeros(0))
-
-
-def _overwrite(outcome: Outcome, solved: Outcome, jobs: list[Job]) -> None:
-    """A warning about the values that are replaced goes with them. An error stays, as the premium depends on it."""
-    for job in jobs:
-        for name in OUTPUTS:
-            outcome.values[name][job.places] = solved.values[name][job.places]
-        for place in outcome.faults.keys() & job.places.tolist():
-            if outcome.faults[place].ifail == Ifail.INACCURATE:
-                del outcome.faults[place]
-    outcome.faults.update(solved.faults | outcome.faults)

@@ -27,7 +27,7 @@ def evaluate_arithmetic_asian(
     groups = grouped(np.arange(options.size), options.rates, options.dividends, options.expiries)
     with np.errstate(all="ignore"):
         jobs = (_job(options, places, model, schedule, fixings, worth, cover) for places in groups)
-        values, faults = solve_jobs((job for job in jobs if len(job.places)), options)
+        values, faults = solve_jobs((job for job in jobs if len(job.places)), options, "average")
 
         # Where the fixings already cover the strike, a call is a forward.
         forward, spots, puts = worth * (1 - cover), options.spots, options.signs < 0
@@ -48,7 +48,7 @@ def _job(
     worth: Floats,
     cover: Floats,
 ) -> Job:
-    """For those of `places` whose outcome is in doubt. It fills in `worth`, which is discount x F, and `cover`, y."""
+    """For those of `places` that may lapse. It fills in `worth`, which is discount x F, and `cover`, y."""
     first = int(places[0])
     expiry = float(options.expiries[first])
     dates = schedule.until(expiry)

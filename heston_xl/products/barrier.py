@@ -11,7 +11,8 @@ from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import Schedule, read_schedule
 from heston_xl.engines.grid.batch import TOLERANCE, finished
 from heston_xl.products.barrier_terms import BARRIER_TERMS, REBATE
-from heston_xl.products.european.companion import european, on_the_day
+from heston_xl.products.cash_dividends import NO_CASH, CashDividends
+from heston_xl.products.european.companion import european, european_jobs, on_the_day
 from heston_xl.products.knocking import KnockOut, evaluate_knock_out
 from heston_xl.products.terms import Valued, read_word
 
@@ -41,14 +42,22 @@ def barrier(
     return Valued(**evaluate_barrier(options, *terms).unwrap(options))
 
 
-def evaluate_barrier(options: Options, model: Model, knock: str, schedule: Schedule | None) -> Outcome:
+def evaluate_barrier(
+    options: Options, model: Model, knock: str, schedule: Schedule | None, cash: CashDividends = NO_CASH
+) -> Outcome:
+    """The grid's outputs. Without a `schedule` the barriers are always watched."""
     options = on_the_day(options)
-    rebates, none = options.row(REBATE), np.zeros(options.size)
-    # A knock-in is the European, less a knock-out of its payoff net of the rebate.
-    cash, at_hit = (none, rebates) if knock == "OUT" else (-rebates, none)
-    values, faults = evaluate_knock_out(options, model, schedule, KnockOut(cash, at_hit, TOLERANCE * options.spots))
-    whole, whole_faults = european(options, model)
-    values["price"] = np.where(rebates == 0, np.clip(values["price"], 0.0, whole["price"]), values["price"])
+    rebates, none, drops = options.row(REBATE), np.zeros(options.size), cash.fall_by(options.expiries)
+    # A knock-in is the European, less a knock-out of its payoff net of the rebate. With drops, each has an error.
+    at_expiry, at_hit = (none, rebates) if knock == "OUT" else (-rebates, none)
+    tolerances = np.where(drops & (knock == "IN"), TOLERANCE / 2, TOLERANCE) * options.spots
+    values, faults = evaluate_knock_out(options, model, schedule, cash, KnockOut(at_expiry, at_hit, tolerances))
+    on_grid = knock == "IN" and (drops.any() or options.is_bump)
+    jobs = list(european_jobs(options, model, cash, TOLERANCE / 2)) if on_grid else []
+    whole, whole_faults = european(options, model, jobs)
+    if not options.is_bump:
+        most = np.where(drops & (knock == "OUT"), np.inf, whole["price"])
+        values["price"] = np.where(rebates == 0, np.clip(values["price"], 0.0, most), values["price"])
     if knock == "IN":
         values = {name: whole[name] + (column if name == "error" else -column) for name, column in values.items()}
     else:

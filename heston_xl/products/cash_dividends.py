@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core import limits, rules
-from heston_xl.core.arrays import Floats
+from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.timeline import SAME_TIME
 
@@ -22,6 +22,14 @@ class CashDividends(NamedTuple):
         times, amounts = np.array(self.times), np.array(self.amounts)
         due = (times > SAME_TIME) & (times <= expiry + SAME_TIME) & (amounts > 0)
         return times[due], amounts[due]
+
+    def fall_by(self, expiries: Floats) -> Bools:
+        """Whether there is one after today and up to each expiry."""
+        due: Bools = expiries + SAME_TIME >= min(self.until(np.inf)[0], default=np.inf)
+        return due
+
+
+NO_CASH = CashDividends()
 
 
 def not_two_columns(size: str) -> HestonError:

@@ -6,17 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core import rules
-from heston_xl.core.arrays import Bools, Floats
+from heston_xl.core.arrays import Bools, Floats, Ints
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome, payoff_and_slope
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
-from heston_xl.engines.grid.batch import Job, require_solves_within, solve_jobs
+from heston_xl.engines.grid.batch import Job, grouped, solve_jobs
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.products.barrier_terms import LOWER, UPPER
+from heston_xl.products.cash_dividends import CashDividends
 from heston_xl.products.timeline import no_date_left
+
+# The most that the spots of one solve differ by, as a ratio.
+_WIDEST_LADDER = 4.0
 
 
 class KnockOut(NamedTuple):
@@ -30,12 +34,16 @@ class KnockOut(NamedTuple):
     tolerance: Floats
 
 
-def evaluate_knock_out(options: Options, model: Model, schedule: Schedule | None, terms: KnockOut) -> Outcome:
+def evaluate_knock_out(
+    options: Options, model: Model, schedule: Schedule | None, dividends: CashDividends, terms: KnockOut
+) -> Outcome:
+    """The grid's outputs, also for options that have knocked or expired. A drop through a watched barrier knocks."""
     faults = _barrier_faults(options)
     knocked, expired = _knocked(options, schedule), options.expiries == 0
-    live = [index for index in np.flatnonzero(~knocked & ~expired).tolist() if index not in faults]
-    require_solves_within(len(live))
-    values, unsolved = solve_jobs(_jobs(options, live, model, schedule, terms, faults), options)
+    live = ~knocked & ~expired
+    live[list(faults)] = False
+    jobs = _jobs(options, np.flatnonzero(live), model, schedule, dividends, terms, faults)
+    values, unsolved = solve_jobs(jobs, options, "knock-out")
     values["price"][expired] = terms.cash[expired]
     if options.has(rules.STRIKES):
         payoff, slope = payoff_and_slope(options)
@@ -67,38 +75,51 @@ def _knocked(options: Options, schedule: Schedule | None) -> Bools:
 
 def _jobs(
     options: Options,
-    live: list[int],
+    live: Ints,
     model: Model,
     schedule: Schedule | None,
+    dividends: CashDividends,
     terms: KnockOut,
     faults: dict[int, HestonError],
 ) -> Iterator[Job]:
-    """In units of the spot. An option with no date left gets a fault in place of a job."""
+    """In units of the middle spot of each ladder. An option with no date left gets a fault in place of a job."""
     struck = options.has(rules.STRIKES)
-    for index in live:
-        spot, expiry = float(options.spots[index]), float(options.expiries[index])
+    for places in _ladders(options, live):
+        first, spots = int(places[0]), options.spots[places]
+        unit, expiry = float(np.sort(spots)[len(spots) // 2]), float(options.expiries[first])
         dates = np.zeros(0) if schedule is None else schedule.until(expiry)
         if schedule is not None and not len(dates):
-            faults[index] = no_date_left(expiry)
+            faults.update(dict.fromkeys(places.tolist(), no_date_left(expiry)))
             continue
-        lower, upper = (max(float(at) / spot, rules.SAFE_MIN) if at else 0.0 for at in _barriers(options, index))
+        barriers = (float(options.row(side)[first]) for side in (LOWER, UPPER))
+        lower, upper = (max(at / unit, rules.SAFE_MIN) if at else 0.0 for at in barriers)
+        drop_dates, amounts = dividends.until(expiry)
+        with np.errstate(all="ignore"):
+            tolerances, drops = terms.tolerance[places] / unit, amounts / unit
         problem = Problem(
             model,
             expiry,
-            options.curve(rules.RATE, index),
-            options.curve(rules.DIVIDEND, index),
-            np.ones(1),
-            np.array([float(terms.tolerance[index]) / spot]),
-            sign=float(options.signs[index]) if struck else 0.0,
-            strike=float(options.strikes[index]) / spot if struck else 1.0,
-            cash=float(terms.cash[index]) / spot,
+            options.curve(rules.RATE, first),
+            options.curve(rules.DIVIDEND, first),
+            spots / unit,
+            tolerances,
+            sign=float(options.signs[first]) if struck else 0.0,
+            strike=float(options.strikes[first]) / unit if struck else 1.0,
+            cash=float(terms.cash[first]) / unit,
+            drop_dates=drop_dates,
+            drops=drops,
             lower=lower,
             upper=upper,
             watch_dates=dates,
-            rebate=float(terms.rebate[index]) / spot,
+            rebate=float(terms.rebate[first]) / unit,
         )
-        yield Job(problem, np.array([index]), np.array([spot]))
+        yield Job(problem, places, np.full(len(places), unit))
 
 
-def _barriers(options: Options, index: int) -> tuple[float, float]:
-    return options.row(LOWER)[index], options.row(UPPER)[index]
+def _ladders(options: Options, live: Ints) -> list[Ints]:
+    """The options that differ only in their spots, and not by too much."""
+    keys = [options.signs, *(options.row(term) for term in options.terms if term is not rules.SPOT)]
+    ladders, bands, logs = grouped(live, *keys), np.zeros(options.size), np.log(options.spots)
+    for places in ladders:
+        bands[places] = (logs[places] - logs[places].min()) // np.log(_WIDEST_LADDER)
+    return grouped(live, *keys, bands) if bands.any() else ladders

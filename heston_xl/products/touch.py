@@ -10,6 +10,7 @@ from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import Schedule, read_schedule
 from heston_xl.engines.grid.batch import finished
 from heston_xl.products.barrier_terms import TOUCH_TERMS
+from heston_xl.products.cash_dividends import NO_CASH, CashDividends
 from heston_xl.products.european.companion import on_the_day
 from heston_xl.products.knocking import KnockOut, evaluate_knock_out
 from heston_xl.products.terms import Valued, read_word
@@ -39,11 +40,14 @@ def touch(
     return Valued(**evaluate_touch(options, *terms).unwrap(options))
 
 
-def evaluate_touch(options: Options, model: Model, pays: str, schedule: Schedule | None) -> Outcome:
+def evaluate_touch(
+    options: Options, model: Model, pays: str, schedule: Schedule | None, cash: CashDividends = NO_CASH
+) -> Outcome:
+    """The grid's outputs. Without a `schedule` the barriers are always watched."""
     options = on_the_day(options)
     one, none = np.ones(options.size), np.zeros(options.size)
-    cash, at_hit = (none, one) if pays == "HIT" else (one, none)
-    values, faults = evaluate_knock_out(options, model, schedule, KnockOut(cash, at_hit, TOLERANCE * one))
+    at_expiry, at_hit = (none, one) if pays == "HIT" else (one, none)
+    values, faults = evaluate_knock_out(options, model, schedule, cash, KnockOut(at_expiry, at_hit, TOLERANCE * one))
     with np.errstate(all="ignore"):
         discounts = np.exp(-options.rates * options.expiries)
         values["price"] = np.clip(values["price"], 0.0, np.inf if pays == "HIT" else discounts)

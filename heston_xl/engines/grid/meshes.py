@@ -93,18 +93,26 @@ def _strike_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
 
 
 def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
-    """For one spot, of 1. A barrier is the end of the mesh or, if it is watched on dates, midway between two nodes."""
+    """A barrier is the end of the mesh or, if it is watched on dates, midway between two nodes."""
     reach, (lower, upper), strike = spread.reach + carry, barrier_logs(problem), _log(problem.strike)
     barriers = [at for at in (lower, upper) if math.isfinite(at)]
+    least, most, paid = _log(problem.spots.min()), _log(problem.spots.max()), float(problem.drops.sum())
     core = math.hypot(spread.core, carry / 2)
     core /= math.hypot(1, 2 * core / (upper - lower))
 
     def fading(at: float, distance: float = 2 * reach) -> float:
-        return 1 / (1 + (at / distance) ** 2) ** 2
+        return 1 / (1 + (max(least - at, at - most, 0.0) / distance) ** 2) ** 2
 
     kink = max(lower, min(strike, upper))
-    clusters = [(0.0, 0.55 * core, 0.33, 1.0), (kink, 0.55 * core, 0.25 * fading(kink), 1.0)]
-    low, high = min(*barriers, strike, 0.0) - reach, max(*barriers, strike, 0.0) + reach
+    about_spots = (least + most) / 2, math.hypot(0.55 * core, (most - least) / 2), 0.33, 1.0
+    clusters = [about_spots, (kink, 0.55 * core, 0.25 * fading(kink), 1.0)]
+    low = min(*barriers, strike, _log(max(math.exp(least) - paid, 1e-3))) - reach
+    high = _log(math.exp(max(*barriers, strike, most)) + paid) + reach
+    if paid:
+        # Before a dividend, the barrier below and the strike leave their marks that much higher.
+        usual_drop = float(problem.drops @ problem.drops) / paid
+        marks = [(_log(math.exp(kink) + paid), 0.25)] + [(_log(problem.lower + usual_drop), 0.5)] * bool(problem.lower)
+        clusters += [(at, 0.55 * core, weight * fading(at), 1.0) for at, weight in marks]
     if problem.always_watched:
         # The solution is singular where a barrier meets a variance of 0.
         clusters += [(at, 0.55 * core, fading(at), 0.58) for at in barriers]
@@ -117,8 +125,8 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
         clusters += [(at, first, 0.5 * max(1 - first / usual, 0.0) * fading(at, 6 * first), 1.0) for at in barriers]
         if problem.watch_dates[-1] == problem.expiry:
             beyond = min(3 * spread.highest_vol * math.sqrt(gaps.max()) + carry + spread.core, reach)
-            low = min(lower, 0.0) - beyond if problem.lower else low
-            high = max(upper, 0.0) + beyond if problem.upper else high
+            low = min(lower, least) - beyond if problem.lower else low
+            high = _log(math.exp(max(upper, most)) + paid) + beyond if problem.upper else high
     table, resolution = np.array(clusters), resolution_of(problem)
     if len(barriers) == 2:
         step = _span(table, lower, upper) / resolution.corridor

@@ -53,6 +53,12 @@ class Problem:
         return self.exercise_dates, self.watch_dates, self.drop_dates, self.fixing_dates
 
     @property
+    def pillars(self) -> list[Floats]:
+        """The times before the expiry at which the rate changes, and those at which the dividend does."""
+        curves = (curve.expiries for curve in (self.rate, self.dividend) if len(curve.expiries) > 1)
+        return [times[(times > 0) & (times < self.expiry)] for times in curves]
+
+    @property
     def has_barrier(self) -> bool:
         return bool(self.lower or self.upper)
 

@@ -27,6 +27,19 @@ class Solution(NamedTuple):
 
     readings: Floats
     errors: Floats
+    # The coarsest two levels that will do for bumps, and what they gave.
+    bump_levels: tuple[int, int] = _LEVELS[:2]
+    bump_readings: Floats | float = 0.0
+
+
+def extrapolated(solver: Solver, levels: tuple[int, int] = _LEVELS[:2]) -> Floats:
+    """The readings from two levels, with no estimate of their error."""
+    coarse, fine = (solver.solve(level, solver.problem.spots) for level in levels)
+    return fine + _correction(coarse, fine, levels)
+
+
+def _correction(coarse: Floats, fine: Floats, levels: tuple[int, int]) -> Floats:
+    return (fine - coarse) / ((levels[1] / levels[0]) ** 2 - 1)
 
 
 def refine(solver: Solver) -> Solution:
@@ -34,27 +47,30 @@ def refine(solver: Solver) -> Solution:
     tolerances = solver.problem.tolerances
     readings, errors = np.zeros((READINGS, len(tolerances))), np.zeros(len(tolerances))
     unsettled = np.ones(len(tolerances))
-    for found, is_last in _estimates(solver):
+    tried: dict[tuple[int, int], Floats] = {}
+    for found, is_last in _estimates(solver, tried):
         # NaN counts as met, as no finer grid would mend it.
-        doubt = np.clip(np.nan_to_num(found.errors / tolerances - _SURELY_MET) / (1 - _SURELY_MET), 0.0, 1.0)
-        share = unsettled if is_last else unsettled * (1 - doubt**2 * (3 - 2 * doubt))
+        unmet = np.clip(np.nan_to_num(found.errors / tolerances - _SURELY_MET) / (1 - _SURELY_MET), 0.0, 1.0)
+        share = unsettled if is_last else unsettled * (1 - unmet**2 * (3 - 2 * unmet))
         readings += np.where(share > 0, share * found.readings, 0.0)
         errors += np.where(share > 0, share * found.errors, 0.0)
         unsettled = unsettled - share
         if not unsettled.any():
             break
-    return Solution(readings, errors)
+    levels = list(tried)[max(len(tried) - 3, 0)]
+    return Solution(readings, errors, levels, tried[levels])
 
 
-def _estimates(solver: Solver) -> Iterator[tuple[Solution, bool]]:
+def _estimates(solver: Solver, tried: dict[tuple[int, int], Floats]) -> Iterator[tuple[Solution, bool]]:
     """Richardson's extrapolation at each level from the third, and whether it is the last."""
     levels = [level for count, level in enumerate(_LEVELS) if count < 3 or solver.work(level) <= MOST_WORK]
     probes = _probes(solver)
     solved = (solver.solve(level, probes.ravel()).reshape(READINGS, *probes.shape) for level in levels)
     previous, earlier_change = None, np.zeros(probes.shape)
     for (coarse_level, coarse), (level, fine) in pairwise(zip(levels, solved, strict=True)):
-        correction = (fine - coarse) / ((level / coarse_level) ** 2 - 1)
+        correction = _correction(coarse, fine, (coarse_level, level))
         extrapolated = fine + correction
+        tried[coarse_level, level] = extrapolated[:, 0]
         if previous is not None:
             change = extrapolated[VALUE] - previous[VALUE]
             errors = _errors(solver.problem, level, change, earlier_change, correction[VALUE])
@@ -82,9 +98,9 @@ def _errors(problem: Problem, level: int, change: Floats, earlier_change: Floats
 def _probes(solver: Solver) -> Floats:
     """The spots, and two rows on each side of them: an error that passes through 0 at a spot shows beside it."""
     problem = solver.problem
-    down = up = min(solver.spread.core, 1.0) * (0.16 if problem.american else 0.25)
+    down = up = np.full(len(problem.spots), min(solver.mesh.spread.core, 1.0) * (0.16 if problem.american else 0.25))
     if problem.always_watched:
-        lower, upper = barrier_logs(problem)
-        down, up = min(down, -lower / 2), min(up, upper / 2)
-    probes: Floats = np.outer(np.exp([0.0, -down, -down / 2, up / 2, up]), problem.spots)
+        (lower, upper), logs = barrier_logs(problem), np.log(problem.spots)
+        down, up = np.minimum(down, (logs - lower) / 2), np.minimum(up, (upper - logs) / 2)
+    probes: Floats = np.exp([0 * up, -down, -down / 2, up / 2, up]) * problem.spots
     return probes

@@ -1,12 +1,15 @@
 """One problem, solved at any level of refinement."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from heston_xl.core.arrays import Bools, Floats, Ints
-from heston_xl.engines.grid.clock import clock_of
-from heston_xl.engines.grid.meshes import barrier_logs, spot_axis, variance_axis
+from heston_xl.engines.grid.meshes import Axis, barrier_logs, spot_axis, variance_axis
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.engines.grid.spread import spread_of
+from heston_xl.engines.grid.spread import Spread, spread_of
+from heston_xl.engines.grid.time_grid import TimeGrid
 from heston_xl.kernels.grid.interpolation import POINTS, read_off
 from heston_xl.kernels.grid.layout import DROP, READINGS, SLOPE, VALUE
 from heston_xl.kernels.grid.march import march, new_fields
@@ -15,41 +18,59 @@ from heston_xl.kernels.grid.march import march, new_fields
 _MOST_CELLS = 500
 
 
+class Mesh(NamedTuple):
+    """The nodes and steps that were chosen for a `problem`. Level n has n times those of level 1 along each axis."""
+
+    problem: Problem
+    spread: Spread
+    spots: Axis
+    variances: Axis
+    times: TimeGrid
+
+    def suits(self, other: Problem) -> bool:
+        """Whether it has the barriers of another problem, and its spots."""
+        own, spots = self.problem, other.spots
+        same = (own.lower, own.upper, own.always_watched) == (other.lower, other.upper, other.always_watched)
+        return same and bool(own.spots.min() / 2 <= spots.min() and spots.max() <= 2 * own.spots.max())
+
+
+def mesh_of(problem: Problem) -> Mesh:
+    """Raises ArithmeticError for scales that no mesh of doubles can hold."""
+    spread = spread_of(problem.model, problem.expiry)
+    if not all(map(math.isfinite, spread)):
+        raise ArithmeticError("the variance overflows")
+    axes = spot_axis(problem, spread), variance_axis(problem, spread)
+    if not all(POINTS / 2 <= axis.cells() <= _MOST_CELLS for axis in axes):
+        raise ArithmeticError("the mesh is degenerate")
+    return Mesh(problem, spread, *axes, TimeGrid(problem, spread))
+
+
 class Solver:
-    """Level n has n times the nodes of level 1 along each axis, and n times its steps.
+    """Solves a problem on its own mesh, or on that of a problem that it is a bump of."""
 
-    Raises ArithmeticError for scales that no mesh of doubles can hold.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.spread = problem, spread_of(problem.model, problem.expiry)
-        if not np.isfinite(self.spread).all():
-            raise ArithmeticError("the variance overflows")
-        self._spot_axis, self._variance_axis = spot_axis(problem, self.spread), variance_axis(problem, self.spread)
-        self._clock = clock_of(problem, self.spread)
-        cells = self._spot_axis.cells(), self._variance_axis.cells()
-        if not all(POINTS / 2 <= count <= _MOST_CELLS for count in cells):
-            raise ArithmeticError("the mesh is degenerate")
-        self._base_work = cells[0] * cells[1] * float(self._clock.counts.sum())
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self.problem, self.mesh = problem, mesh
+        self._times = mesh.times if mesh.problem is problem else TimeGrid(problem, mesh.spread, mesh.times)
 
     def work(self, level: int) -> float:
         """Nodes times steps."""
-        return self._base_work * level**3
+        return self.mesh.spots.cells() * self.mesh.variances.cells() * float(self._times.counts.sum()) * level**3
 
     def solve(self, level: int, spots: Floats) -> Floats:
         """A column for each spot, with the rows that `layout` names. The level is 2 or more."""
         problem, today = self.problem, self.problem.model.initial_variance
-        logs, v = self._spot_axis.nodes(level), self._variance_axis.nodes(level) ** 2
+        logs, v = self.mesh.spots.nodes(level), self.mesh.variances.nodes(level) ** 2
         v[0] = 0.0
         lower, upper = barrier_logs(problem)
         if problem.always_watched:
             logs[0], logs[-1] = lower if problem.lower else logs[0], upper if problem.upper else logs[-1]
         alive = int(np.searchsorted(logs, lower, "right")), int(np.searchsorted(logs, upper)) - 1
         free = alive if problem.always_watched else (0, len(logs) - 1)
-        x, steps = np.exp(logs), self._clock.steps(level)
+        x, steps = np.exp(logs), self._times.steps(level)
         gain, fields = problem.cash + problem.sign * (x - problem.strike), new_fields(x, v, problem.cash)
-        payoff = gain - problem.sign * np.minimum(x, steps[0, DROP])
-        march(fields, x, v, steps, payoff, gain, problem.american, alive, free, problem.rebate)
+        payoff = gain if problem.has_barrier else gain - problem.sign * np.minimum(x, steps[0, DROP])
+        barriers = math.exp(lower) or -math.inf, math.exp(upper)
+        march(fields, x, v, steps, payoff, gain, problem.american, alive, free, barriers, problem.rebate)
 
         readings = np.empty((READINGS, len(spots)))
         read_off(fields[0], x, v, spots, today, readings)

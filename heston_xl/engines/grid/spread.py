@@ -7,6 +7,8 @@ import math
 from typing import NamedTuple
 
 from heston_xl.core.model import Model
+from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.timeline import mean_variance
 
 # A model with no variance at all still needs a mesh.
 _LEAST_VARIANCE, _LEAST_DEVIATION = 1e-10, 1e-6
@@ -32,34 +34,30 @@ class Spread(NamedTuple):
 
 
 def spread_of(model: Model, expiry: float) -> Spread:
+    """The scales up to `expiry`."""
     mean = peak = supply = model.initial_variance
-    tail = widest_tail = summed = variance = wildness = reversion = largest_scale = 0.0
-    for dt, scale, kappa, theta, xi, rho in model.segments(expiry).T.tolist():
-        lasting = _lasting(kappa, dt)
-        integral = theta * (dt - lasting) + mean * lasting
-        summed += integral
-        variance += scale * scale * integral
-        supply += kappa * theta * dt
-        mean += (theta - mean) * kappa * lasting
+    tail = widest_tail = summed = variance = total_xi = reversion = largest_scale = 0.0
+    for segment in model.segments(expiry).T.tolist():
+        dt, scale, kappa, xi, rho = segment[DT], segment[SCALE], segment[KAPPA], segment[XI], segment[RHO]
+        inflow = kappa * segment[THETA] * dt
+        average, mean = mean_variance(mean, kappa * dt, inflow)
+        summed += average * dt
+        variance += scale * scale * average * dt
+        supply += inflow
         # The variance has an exponential tail. A call sees it under the spot's own measure, where it may revert slower.
         slower = max(kappa - max(rho, 0.0) * xi * scale, 0.0)
-        tail += (xi * xi / 2 - slower * tail) * _lasting(slower, dt)
-        wildness += xi * scale * dt
+        _, tail = mean_variance(tail, slower * dt, xi * xi / 2 * dt)
+        total_xi += xi * scale * dt
         reversion += slower * dt
         peak, widest_tail, largest_scale = max(peak, mean), max(widest_tail, tail), max(largest_scale, scale)
     usual = max(summed / expiry, _LEAST_VARIANCE)
     deviation = max(math.sqrt(variance), _LEAST_DEVIATION)
     # For a large xi the density tends to a normal inverse Gaussian's, of width scale x supply / xi.
-    sharpness = wildness * usual / (max(supply, _LEAST_VARIANCE) * deviation)
+    sharpness = total_xi * usual / (max(supply, _LEAST_VARIANCE) * deviation)
     core = deviation / math.hypot(1, min(sharpness, 30.0))
     # About one over the length of the strip of finite moments.
-    tail_length = wildness / math.hypot(wildness, 2 * reversion, 2 * math.pi)
+    tail_length = total_xi / math.hypot(total_xi, 2 * reversion, 2 * math.pi)
     reach = min(4.5 * deviation + 12 * tail_length, FARTHEST)
-    stiffness = math.hypot(1, min(wildness / deviation, 100.0))
+    stiffness = math.hypot(1, min(total_xi / deviation, 100.0))
     highest_root = 1.6 * math.sqrt(max(peak, usual)) + math.sqrt(10 * widest_tail)
     return Spread(deviation, core, reach, math.sqrt(usual), highest_root, largest_scale * highest_root, stiffness)
-
-
-def _lasting(speed: float, dt: float) -> float:
-    """The integral of exp(-speed x t) over dt."""
-    return -math.expm1(-speed * dt) / speed if speed * dt > 1e-12 else dt

@@ -1,5 +1,7 @@
 """What a contract does to the field u between steps. x is the spot, and `gain` what exercise pays at each x."""
 
+import math
+
 from numba import uint64
 
 from heston_xl.core.arrays import Floats
@@ -8,6 +10,7 @@ from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
 from heston_xl.kernels.grid.layout import VALUE
 
 _ONE = uint64(1)
+_GAUSS_NODE = 1 / math.sqrt(12)
 # The implicit solves spread a change of the support, so that a node feels only a part of its own. Making up more than
 # the shortfall lessens the error in time. From 1.8 times, fine grids can be unstable where xi is large.
 _OVERSHOOT = 1.5
@@ -46,6 +49,7 @@ def exercise(u: Floats, gain: Floats, excess: Floats) -> None:
 
 @routine
 def knock(u: Floats, rows: int, first_alive: int, last_alive: int, rebate: float) -> None:
+    """u = rebate outside the nodes that are alive."""
     for i in range(rows):
         if not first_alive <= i <= last_alive:
             for j in range(_ONE, uint64(u.shape[1] - 1)):
@@ -64,6 +68,47 @@ def drop(u: Floats, x: Floats, amount: float, after: Floats, weights: Floats) ->
         for k in range(POINTS):
             for j in range(_ONE, end):
                 u[i + 1, j] += weights[VALUE, k] * after[first + k, j]
+
+
+@routine
+def drop_through(
+    u: Floats, x: Floats, amount: float, low: float, high: float, rebate: float, after: Floats, weights: Floats
+) -> None:
+    """As `drop`, but a spot that lands outside `low` to `high` gets the rebate.
+
+    That leaves a step or a kink between two nodes. So each node takes the mean under its hat function, and the error
+    does not depend on where in its cell the step falls, which extrapolation needs.
+    """
+    end, last = uint64(u.shape[1] - 1), len(x) - 1
+    for i in range(1, len(x) + 1):
+        for j in range(_ONE, end):
+            after[i, j], u[i, j] = u[i, j], 0.0
+    source = 0
+    for i in range(last):
+        left, width = x[i], x[i + 1] - x[i]
+        below, above = (x[i + 1] - x[max(i - 1, 0)]) / 2, (x[min(i + 2, last)] - x[i]) / 2
+        while left < x[i + 1]:
+            # Gauss's rule, on pieces that end wherever the drop lands on a node or a barrier.
+            while source < last and x[source] + amount <= left:
+                source += 1
+            right = x[i + 1]
+            for edge in (x[source] + amount, low + amount, high + amount):
+                if left < edge < right:
+                    right = edge
+            for node in (0.5 - _GAUSS_NODE, 0.5 + _GAUSS_NODE):
+                at, mass = left + node * (right - left), (right - left) / 2
+                share = (at - x[i]) / width
+                to_left, to_right = mass * (1 - share) / below, mass * share / above
+                first = fill_weights(weights, x, max(at - amount, 0.0)) + 1
+                is_alive = low < at - amount < high
+                for j in range(_ONE, end):
+                    value = 0.0
+                    for k in range(POINTS):
+                        value += weights[VALUE, k] * after[first + k, j]
+                    value = value if is_alive else rebate
+                    u[i + 1, j] += to_left * value
+                    u[i + 2, j] += to_right * value
+            left = right
 
 
 @routine

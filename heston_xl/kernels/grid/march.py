@@ -14,7 +14,15 @@ from numba import uint64
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import kernel
-from heston_xl.kernels.grid.conditions import TRICKLE, advance_above, drop, exercise, knock, revise_support
+from heston_xl.kernels.grid.conditions import (
+    TRICKLE,
+    advance_above,
+    drop,
+    drop_through,
+    exercise,
+    knock,
+    revise_support,
+)
 from heston_xl.kernels.grid.interpolation import POINTS
 from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, KNOCK
 from heston_xl.kernels.grid.stencils import STENCIL_SIZE, VARIANCE, fill_along_v, fill_along_x
@@ -44,16 +52,19 @@ def march(
     american: bool,
     alive: tuple[int, int],
     free: tuple[int, int],
+    barriers: tuple[float, float],
     rebate: float,
 ) -> None:
     """`alive` are the first and last nodes that a knock spares, and `free` those that the equation moves.
 
-    The first step is the expiry itself. Its `payoff` allows for a dividend on that day, as a kink interpolates badly.
+    The `barriers` are infinite where there is none. The first step is the expiry itself. Without a barrier, its
+    `payoff` allows for a dividend on that day, as a kink interpolates badly.
     """
     u, support, total, first, change = fields[0], fields[1], fields[2], fields[3], fields[4]
     inverses, uppers = fields[5], fields[6]
     along_x, along_v = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((STENCIL_SIZE, len(v) + 2))
     factors, weights = np.zeros((FACTOR_ROWS, len(v) + 2)), np.zeros((3, POINTS))
+    has_barrier = barriers[0] > -np.inf or barriers[1] < np.inf
     for index in range(len(steps)):
         step = steps[index]
         dt = step[DT]
@@ -80,7 +91,11 @@ def march(
                     values[node] += moved[node]
         if step[EXERCISE]:
             exercise(u, gain if index else payoff, total)
-        if step[KNOCK]:
+        if step[DROP] and has_barrier:
+            low, high = barriers if step[KNOCK] else (-np.inf, np.inf)
+            drop_through(u, x, step[DROP], low, high, rebate, total, weights)
+            knock(u, len(x), free[0], free[1], rebate)
+        elif step[KNOCK]:
             knock(u, len(x), alive[0], alive[1], rebate)
-        if step[DROP] and index:
+        elif step[DROP] and index:
             drop(u, x, step[DROP], total, weights)

@@ -5,7 +5,7 @@ Row i + 1 of `along_x` is for x[i], and column j + 1 of `along_v` for v[j], as i
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
-from heston_xl.kernels.grid.layout import CARRY, CENTRE, KAPPA, PULL, RATE, RHO, SCALE, XI
+from heston_xl.kernels.grid.layout import CARRY, CENTRE, COVARIANCE, KAPPA, KAPPA_THETA, RATE, SCALE_SQUARED, XI_SQUARED
 
 # The columns of `along_x`. Diffusion is per unit of v, and the mixed term is the product of the two tables' CROSS.
 DIFFUSE_DOWN, DIFFUSE_UP, DRIFT_DOWN, DRIFT_HERE, DRIFT_UP, X_CROSS = range(6)
@@ -25,11 +25,11 @@ def fill_along_x(along_x: Floats, x: Floats, step: Floats, first_free: int, last
         elif i == last:
             row[DRIFT_DOWN] = -drift / (x[i] - x[i - 1])
         else:
-            lever, across = step[SCALE] * (x[i] - step[CENTRE]), 1 / (x[i + 1] - x[i - 1])
-            row[DIFFUSE_DOWN] = lever * lever * across / (x[i] - x[i - 1])
-            row[DIFFUSE_UP] = lever * lever * across / (x[i + 1] - x[i])
+            lever, across = x[i] - step[CENTRE], 1 / (x[i + 1] - x[i - 1])
+            row[DIFFUSE_DOWN] = step[SCALE_SQUARED] * lever * lever * across / (x[i] - x[i - 1])
+            row[DIFFUSE_UP] = step[SCALE_SQUARED] * lever * lever * across / (x[i + 1] - x[i])
             row[DRIFT_DOWN], row[DRIFT_UP] = -drift * across, drift * across
-            row[X_CROSS] = step[RHO] * step[XI] * lever * across
+            row[X_CROSS] = step[COVARIANCE] * lever * across
         row[DRIFT_HERE] = -row[DRIFT_DOWN] - row[DRIFT_UP] - step[RATE]
 
 
@@ -39,15 +39,15 @@ def fill_along_v(along_v: Floats, v: Floats, step: Floats) -> None:
     last = len(v) - 1
     for j in range(1, last):
         below, above = v[j] - v[j - 1], v[j + 1] - v[j]
-        drift, diffusion = step[PULL] - step[KAPPA] * v[j], step[XI] * step[XI] * v[j]
+        drift, diffusion = step[KAPPA_THETA] - step[KAPPA] * v[j], step[XI_SQUARED] * v[j]
         along_v[DOWN, j + 1] = (diffusion - drift * above) / (below * (below + above))
         along_v[UP, j + 1] = (diffusion + drift * below) / (above * (below + above))
         along_v[V_CROSS, j + 1] = v[j] / (below + above)
     near, far = v[1], v[2]
-    along_v[UP, 1] = step[PULL] * far / (near * (far - near))
-    along_v[BEYOND, 1] = -step[PULL] * near / (far * (far - near))
+    along_v[UP, 1] = step[KAPPA_THETA] * far / (near * (far - near))
+    along_v[BEYOND, 1] = -step[KAPPA_THETA] * near / (far * (far - near))
     near, far = v[last] - v[last - 1], v[last] - v[last - 2]
-    fall = max(step[KAPPA] * v[last] - step[PULL], 0.0)
+    fall = max(step[KAPPA] * v[last] - step[KAPPA_THETA], 0.0)
     along_v[DOWN, last + 1] = fall * far / (near * (far - near))
     along_v[BEYOND, last + 1] = -fall * near / (far * (far - near))
     for j in range(1, last + 2):
