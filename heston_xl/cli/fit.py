@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from heston_xl.cli.terminal import complain, print_table, reporting, say
+from heston_xl.cli.terminal import complain, how_to_make_live, print_table, reporting, say
 from heston_xl.core import progress
-from heston_xl.hosts.files import HostError, replace_file
+from heston_xl.hosts.files import HostError
 
 if TYPE_CHECKING:
     from heston_xl.calibration.market_fit import MarketFit
@@ -73,7 +73,9 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
     from heston_xl.chains.layout import has_chain
     from heston_xl.chains.quotes import evaluate_quotes
     from heston_xl.chains.sources import read_rows
+    from heston_xl.hosts.output import Output
 
+    target = None if output is None else Output(output, "fit")
     given, intervals = _arguments(texts), _intervals(ts)
     rows = read_rows(path, path.name, lambda sheet: has_chain(sheet) or has_surface(sheet))
     is_fx = not has_chain(rows) and has_surface(rows)
@@ -87,9 +89,9 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
     result, warning = evaluate_fit(read_quote_table(cleaned.result), lengths, None, ())
     _print_fit(cleaned.result, result)
     _print_dropped(cleaned.result)
-    for doubt in filter(None, (cleaned.warning, warning)):
-        complain(_with_options(str(doubt)))
-    if output is not None:
+    for flag in filter(None, (cleaned.warning, warning)):
+        complain(_with_options(str(flag)))
+    if target is not None:
         from heston_xl.demo.fit_workbook import Download, calculated
 
         if len(rows) > _MANY_ROWS:
@@ -97,8 +99,8 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
         # The fit's own progress would say nothing of the workbook's.
         with progress.listening(progress.Listener()):
             workbook = calculated(Download(path.name, rows, is_fx, given, intervals, cleaned.result))
-        replace_file(output, workbook.content)
-        say(f"\nWrote {output}. To make its formulas live in Excel or LibreOffice, run: heston-xl install")
+        target.write(workbook.content)
+        say(f"\nWrote {output}. {how_to_make_live()}")
 
 
 def _arguments(texts: dict[str, str]) -> Arguments:

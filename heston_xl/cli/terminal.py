@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from heston_xl.core import progress
+from heston_xl.hosts import commands
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 2.0, 10.0
 _MOST_LINES = 20
@@ -22,6 +23,11 @@ def say(text: str = "") -> None:
 
 def complain(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
+
+
+def how_to_make_live() -> str:
+    """What to say after writing a workbook."""
+    return f"To make its formulas live in Excel or LibreOffice, run: {commands.from_here('install')}"
 
 
 def shortened(lines: list[str]) -> list[str]:

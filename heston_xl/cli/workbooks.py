@@ -6,26 +6,26 @@ from typing import Annotated
 
 import typer
 
-from heston_xl.cli.terminal import complain, print_table, reporting, say, shortened
-from heston_xl.hosts import commands
-from heston_xl.hosts.files import HostError, replace_file
+from heston_xl.cli.terminal import complain, how_to_make_live, print_table, reporting, say, shortened
+from heston_xl.hosts.files import HostError
 
 
 def demo() -> None:
     """Write the trader workbook into this folder. It is calculated, and its main results are printed."""
     from heston_xl.demo.workbook import calculated, highlights
+    from heston_xl.hosts.output import Output
 
     with reporting():
         workbook = calculated()
     names = (Path("heston.xlsx" if number == 1 else f"heston-{number}.xlsx") for number in count(1))
     path = next(name for name in names if not (name.exists() or name.is_symlink()))
-    replace_file(path, workbook.content)
+    Output(path, "demo").write(workbook.content)
     for title, rows in highlights(workbook):
         say(title)
         print_table(rows, digits=6)
         say()
     kept = "" if path.name == "heston.xlsx" else ", as heston.xlsx is already there"
-    say(f"Wrote {path}{kept}. To make its formulas live in Excel or LibreOffice, run: {commands.from_here('install')}")
+    say(f"Wrote {path}{kept}. {how_to_make_live()}")
 
 
 def evaluate_formula(formula: Annotated[str, typer.Argument(help="Such as '=HESTON_INFO()'.")]) -> None:
@@ -52,13 +52,15 @@ def calc(
 ) -> None:
     """Recalculate a workbook with no spreadsheet program. Exits with 1 if it lists a formula."""
     from heston_xl.hosts.embedded.recalculate import recalculate
+    from heston_xl.hosts.output import Output
 
     if malformed := [entry for entry in inputs or () if "=" not in entry]:
         raise HostError(f"--set {malformed[0]} must be NAME=VALUE")
     pairs = [(name, value) for name, _, value in (entry.partition("=") for entry in inputs or ())]
+    target = Output(output, "calc", source=workbook)
     with reporting():
-        result = recalculate(workbook.read_bytes(), str(workbook), pairs)
-    replace_file(output, result.content)
+        result = recalculate(target.source_content, str(workbook), pairs)
+    target.write(result.content)
     for lines in (result.problems, result.differences):
         for line in lines if everything else shortened(lines):
             complain(line)
