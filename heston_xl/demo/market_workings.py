@@ -108,8 +108,7 @@ def _pick(page: Page, where: str, call: str, rows: str, columns: Sequence[int], 
     """Those rows and columns of a call's table, blank where it has none."""
     places = Area(_TOP - 1, Area.of(where).left, 1, len(columns))
     page.sheet.write_row(places.top - 1, places.left - 1, columns, page.format(style.NOTE))
-    # N(IF(1,...)) has an Excel without dynamic arrays take all the places at once.
-    formula = f'IFERROR(INDEX({call},N(IF(1,{rows})),N(IF(1,{places}))),"")'
+    formula = f'IFERROR(INDEX({call},{rows},{places}),"")'
     page.array(where, formula, style.PRICE, style.RIGHT, headed=headed)
 
 
@@ -151,7 +150,7 @@ def _named(page: Page) -> None:
         "SmileTarget": in_years("SmileExpiry"),
         "SmileLine": f"IFERROR(MATCH(MIN({distances}),{distances},0),1)",
         "SmileYears": f"INDEX({expiries},SmileLine)",
-        "SmileCount": f"N(INDEX({counts},SmileLine))",
+        "SmileCount": f"SUM(INDEX({counts},SmileLine))",
         "SmileStart": f"2+SUM(INDEX({counts},1):INDEX({counts},SmileLine))-SmileCount",
         "SmileForward": f'IFERROR(INDEX({QUOTES.lines("forward")},{on_curve}),"")',
         "SmileRate": f'IFERROR(INDEX({QUOTES.lines("rate")},{on_curve}),"")',

@@ -203,7 +203,9 @@ def _ticket(page: Page, top: int, ticket: Ticket) -> None:
         formula = ticket.beside.replace("{show}", across(header, first, last))
         page.array(across(beside, first, last), formula, formats[first - 1 : last], style.RIGHT, style.NOTE)
     page.keep_digits(f"{across(own, 1, 1)}:{across(beside, _MOST_OUTPUTS, _MOST_OUTPUTS)}")
-    page.message(f"B{beside + 1}", only_message(ticket.call), f"Message_{ticket.name}")
+    # The Pricer sheet has Message_Forward.
+    name = "ForwardStart" if ticket.name == "Forward" else ticket.name
+    page.message(f"B{beside + 1}", only_message(ticket.call), f"Message_{name}")
     page.define(f"{ticket.name}Price", across(own, 1, 1))
     page.define(f"{ticket.name}Result", f"{address(header, _LABELS)}:{address(beside, _LABELS + len(ticket.outputs))}")
 

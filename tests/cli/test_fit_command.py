@@ -12,6 +12,7 @@ from heston_xl import cli
 from heston_xl.demo import sample_chain
 from heston_xl.hosts.embedded.recalculate import recalculate
 from tests.chains import layouts
+from tests.support.workbooks import unportable
 
 LINES = sample_chain.lines(days=(46, 165, 347), strikes=15)
 NOTES = ["=1+1", "+SUM(A1)", "@x", "007", "<r>&</r>", "http://example.com", "#N/A", "TRUE", "1234567890123456789", "5%"]
@@ -70,6 +71,7 @@ def test_it_says_what_to_supply(run, arguments, message):
 def test_the_workbook_is_calculated_and_live_and_keeps_text_as_text(run, tmp_path):
     assert run(TWO, *OPTIONS, "-o", "book.xlsx")[0] == 0
     book = openpyxl.load_workbook("book.xlsx", data_only=True)
+    assert unportable((tmp_path / "book.xlsx").read_bytes()) == []
     expected = hx.fit(hx.quotes(TWO, "2026-01-05", "ABC"))
     assert values(book, "FitQuality")[0][0] == pytest.approx(expected.rmse, rel=1e-6)
     assert not [cell.coordinate for sheet in book for row in sheet.rows for cell in row if cell.data_type == "e"]
@@ -88,6 +90,14 @@ def test_the_workbook_is_calculated_and_live_and_keeps_text_as_text(run, tmp_pat
     assert "far from the nearest forward" in wrong.read("Message_Quotes")[0][0]
     assert "must be AUTO" in wrong.read("Message_Fit")[0][0]
     assert hx.quotes("book.xlsx", "2026-01-05", "ABC").quotes["vol"].tolist() == expected.quotes["vol"].tolist()
+
+
+def test_it_replaces_its_own_workbook_and_stops_before_the_fit_at_any_other(run, tmp_path):
+    assert [run(TWO, *OPTIONS, "-o", "book.xlsx")[0] for _ in range(2)] == [0, 0]
+    openpyxl.Workbook().save("book.xlsx")
+    mine = (tmp_path / "book.xlsx").read_bytes()
+    code, text = run(TWO, *OPTIONS, "-o", "book.xlsx")
+    assert (code, text.count("\n"), (tmp_path / "book.xlsx").read_bytes()) == (1, 1, mine)
 
 
 def test_the_workbook_says_when_a_download_has_outgrown_it(run, tmp_path):
@@ -109,10 +119,11 @@ def test_libreoffice_calculates_the_workbook_alike(run, tmp_path, calc):
     assert "2 underlyings" in calc.read("Fit!B14")[0][0]
 
 
-def test_an_fx_surface_is_recognised(run):
+def test_an_fx_surface_is_recognised(run, tmp_path):
     surface = [["", "ATM", "25D RR", "25D BF"], ["3M", 9, -0.6, 0.2], ["6M", 9.4, -0.8, 0.25], ["1Y", 10, -1, 0.3]]
     assert "supply --rate, --dividend" in run(surface, "--spot", "1.25")[1]
     code, text = run(surface, "--spot", "1.25", "--rate", "5%", "--dividend", "0.02", "--ts", "3M,9M", "-o", "fx.xlsx")
     assert (code, text.splitlines()[0]) == (0, "Model, from 9 quotes at 3 expiries")
+    assert unportable((tmp_path / "fx.xlsx").read_bytes()) == []
     book = openpyxl.load_workbook("fx.xlsx", data_only=True)
     assert [row[5] for row in values(book, "FittedModel")[:3]] == ["ts", 0.25, 0.75]

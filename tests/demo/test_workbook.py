@@ -14,7 +14,7 @@ from packaging.version import Version
 from heston_xl import sheet
 from heston_xl.demo.workbook import calculated
 from heston_xl.hosts.embedded.recalculate import recalculate
-from tests.support.workbooks import COMMITTED, SHEETS, assert_all_is_well, values
+from tests.support.workbooks import COMMITTED, SHEETS, assert_all_is_well, unportable, values
 
 CHANGES = {
     "Spot": "103.7",
@@ -60,7 +60,7 @@ def opened(calc, tmp_path):
 
 
 def test_the_committed_copy_is_current():
-    """To mend: run `heston-xl demo`, and move its file to workbook/."""
+    """If it is not, run `heston-xl demo`, and move its file to workbook/."""
     fresh = calculated()
     assert_all_is_well(fresh)
     assert list(fresh.workbook.sheets) == SHEETS
@@ -71,6 +71,19 @@ def test_the_committed_copy_is_current():
         assert parts_without_values(COMMITTED.read_bytes()) == parts_without_values(fresh.content)
     # Another processor may round differently, which a fit magnifies.
     assert_same(values(COMMITTED.read_bytes()), values(fresh.content), 1e-3)
+
+
+def test_excel_would_repair_nothing_and_every_formula_is_plain():
+    assert unportable(COMMITTED.read_bytes()) == []
+
+
+def test_formulas_that_are_not_plain_are_noticed():
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        page = book.add_worksheet("S")
+        page.write_column("A1", ["=N(IF(1,C1:C3))", "=ABS(C1:C3)", "=SUM(C1:C3)"])
+        page.write_dynamic_array_formula("B1", "=C1:C3")
+    wanted = ["S!A1 uses N", "S!A2 takes a range for one value", "S!B1 needs dynamic arrays"]
+    assert sorted(unportable(content.getvalue())) == wanted
 
 
 @pytest.mark.parametrize("source", ["Pricer", "Calibration"])
@@ -109,7 +122,7 @@ def test_a_new_spot_moves_only_what_depends_on_it_and_keeps_the_rest():
 
 def test_an_input_repeats_no_fit_and_no_other_ticket(monkeypatch):
     result, called, call = recalculate(COMMITTED.read_bytes(), "heston.xlsx"), set(), sheet.call
-    monkeypatch.setattr(sheet, "call", lambda name, *arguments: called.add(name) or call(name, *arguments))
+    monkeypatch.setattr(sheet, "call", lambda name, *given, **named: called.add(name) or call(name, *given, **named))
 
     def called_by(name, value):
         called.clear()

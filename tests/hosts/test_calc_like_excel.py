@@ -153,10 +153,33 @@ def test_dates_in_either_system(from_1904, monkeypatch):
         sheet.write_column("D1", [f"={formula}" for formula in [*formulas, "HESTON_QUOTES(A1:B1,DATE(2024,1,1))"]])
 
     calls = []
-    monkeypatch.setattr(our_functions, "call", lambda *given: calls.append(given) or [[0.0]])
+    monkeypatch.setattr(our_functions, "call", lambda *given, date1904: calls.append((*given, date1904)) or [[0.0]])
     result = recalculate(workbook(fill, date_1904=from_1904), "in")
     assert result.read("S!D1:D4") == [[2024], [5], ["2024-02-29"], [1]]
-    assert calls == [("HESTON_QUOTES", [[45351, 100]], 45292)]
+    days = 1462 * from_1904
+    assert calls == [("HESTON_QUOTES", [[45351 - days, 100]], 45292 - days, from_1904)]
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("N(A1:A3)", [3, 3, 3]),
+        ("N(IF(1,A1:A3))", [3, 3, 3]),
+        ("T(B1:B3)", ["a", "a", "a"]),
+        ("INDEX({7;8;9},N(IF(1,A1:A3)))", [9, 9, 9]),
+        ("N(A1:A3+0)", [3, 1, 2]),
+        ("N(IF(1,{4;5;6}))", [4, 5, 6]),
+        # As a released trader workbook has it.
+        ("INDEX(HESTON_MODEL(1,{2;3},1,1,0,{1;1}),N(IF(1,A1:A3)),2)", [3, "kappa", 2]),
+    ],
+)
+def test_n_and_t_take_the_first_cell_of_a_range_and_all_of_an_array(formula, expected):
+    def fill(book, sheet):
+        sheet.write_column("A1", [3, 1, 2])
+        sheet.write_column("B1", "abc")
+        sheet.write_array_formula("D1:D3", f"{{={formula}}}")
+
+    assert recalculate(workbook(fill), "in").read("S!D1:D3") == [[cell] for cell in expected]
 
 
 def test_random_numbers_differ():

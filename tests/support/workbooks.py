@@ -1,13 +1,18 @@
 """Reading the trader workbook, and pasting into it."""
 
 import io
+import re
 from pathlib import Path
 
 import openpyxl
 
 from heston_xl.demo import chain
 from heston_xl.demo.workbook import CHECKS
+from heston_xl.hosts import excel_limits
+from heston_xl.hosts.embedded.entries import read_entries
+from heston_xl.hosts.embedded.formulas import Setting, rewritten
 from heston_xl.hosts.embedded.workbook import Workbook
+from heston_xl.sheet import FUNCTIONS
 
 COMMITTED = Path(__file__).parents[2] / "workbook" / "heston.xlsx"
 SHEETS = [
@@ -15,6 +20,9 @@ SHEETS = [
     *("Term structure", "Monte Carlo", "Calibration", "Errors"),
 ]
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 260, 6
+# Excel 2010 and LibreOffice 7.4 have these, and agree on them. Not N or T, which Excel does not apply cell by cell.
+_PLAIN = """: ABS AND COLUMN COLUMNS COUNT COUNTA COUNTIF ERROR.TYPE EXP IF IFERROR INDEX INT ISERROR ISNUMBER LEFT LEN
+LOG10 MATCH MAX MIN NOT NOW OFFSET OR PERCENTILE ROUND ROW ROWS SQRT SUBSTITUTE SUM SUMPRODUCT SUMSQ TRANSPOSE TRIM"""
 
 
 def values(content):
@@ -35,6 +43,18 @@ def assert_all_is_well(result):
     for name in SHEETS[2:-1]:
         cells = [cell for row in result.read(f"'{name}'!A1:CB115") for cell in row]
         assert [cell for cell in cells if hasattr(cell, "code") or str(cell).startswith("IFAIL")] == [], name
+
+
+def unportable(content):
+    """What Excel would repair in a workbook, and the formulas that may not mean the same in every host."""
+    found, plain = excel_limits.faults(content), {"", *_PLAIN.split(), *FUNCTIONS}
+    for entry in read_entries(Workbook(content, "workbook")):
+        found += [f"{entry} uses {name}" for name in sorted(entry.functions - plain)]
+        if entry.cell.spills or "@" in re.sub(r'"[^"]*"', "", entry.cell.element.text):
+            found.append(f"{entry} needs dynamic arrays")
+        elif "HXL_ACROSS" in rewritten(entry.parsed, Setting(ordinary=entry.cell.kind != "array")):
+            found.append(f"{entry} takes a range for one value")
+    return found
 
 
 def pasted(rows, clear=True):

@@ -51,7 +51,7 @@ class Calculation:
             raise UncalculableError(entry.fault)
         number, is_array = entry.place[0], entry.cell.kind == "array"
         size = entry.area[2:] if is_array and not entry.cell.spills else None
-        setting = Setting(number, not is_array, size, self._workbook.from_1904, spilled, self._numbers_as_text)
+        setting = Setting(number, not is_array, size, spilled, self._numbers_as_text)
         text = rewritten(entry.parsed, setting)
         may_be_large = entry.cell.spills or entry.area.height * entry.area.width > MOST_SPILLED
         return f"HXL_SPILL({number},ROW(),COLUMN(),{text})" if may_be_large else text

@@ -103,7 +103,7 @@ class Engine:
         self.names: dict[str, bool] = {}
         self.large = LargeResults()
         self.facts: Callable[[str, values.Rows, Place], values.Rows] = lambda _, rows, __: rows
-        self._config = config
+        self._config, self._from_1904 = config, from_1904
         self._sheets = {name.upper() for name in self.book.sheet_names}
         self._held: list[Any] = []
         self._interrupted = False
@@ -256,7 +256,7 @@ class Engine:
         return f"{_HELD}{len(self._held) - 1}"
 
     def _call(self, name: str, *arguments: Any) -> Rows:
-        rows = sheet.call(name, *arguments)
+        rows = sheet.call(name, *arguments, date1904=self._from_1904)
         messages = (getattr(cell, "message", "") for row in rows for cell in row if type(cell) is not float)
         self.messages.update(dict.fromkeys(filter(None, messages)))
         return rows

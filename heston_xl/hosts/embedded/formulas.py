@@ -17,7 +17,6 @@ from heston_xl.hosts.embedded.values import UncalculableError
 from heston_xl.sheet import FUNCTIONS
 
 _BRANCHING = ("IF", "IFERROR", "IFNA", "CHOOSE")
-_DAYS = ("DATE", "TODAY", "NOW", "EDATE", "EOMONTH", "WORKDAY", "DATEVALUE")
 _OF_REFERENCES = ("ROW", "COLUMN", "OFFSET", "ISREF", "ISFORMULA", "SHEET")
 _CELL_FACTS = ('"ROW"', '"COL"', '"CONTENTS"', '"ADDRESS"')
 
@@ -82,7 +81,6 @@ class Setting(NamedTuple):
     sheet_number: int = 1
     ordinary: bool = False
     size: tuple[int, int] | None = None
-    from_1904: bool = False
     spilled: Mapping[str, str] = {}
     numbers_as_text: bool = True
 
@@ -220,6 +218,11 @@ class _Writer:
 
     def _argument(self, call: Call, index: int, role: str, wanted: _Wanted) -> _Written:
         node = call.arguments[index]
+        if call.name in ("N", "T") and (cells := self.write(node, wanted.inside("r"))).role == "r":
+            # They take the first cell of a range, even in an array formula.
+            return _Written(f"INDEX({cells.full},1,1)", role="r") if cells.array else cells
+        if call.name == "INDEX" and index:
+            node = _as_released(call.arguments[0], node)
         if node == OMITTED and index in signatures.DEFAULTS.get(call.name, ()):
             return _Written(signatures.DEFAULTS[call.name][index])
         if role in "NI" and isinstance(node, Reference) and node.edges[:2] != node.edges[2:]:
@@ -327,24 +330,8 @@ class _Writer:
 
     def our_call(self, call: Call, wanted: _Wanted) -> str:
         """Its name in quotes, and its arguments."""
-        declared = [argument.name for argument in FUNCTIONS[call.name].arguments]
-        texts = [f'"{call.name}"']
-        for index, node in enumerate(call.arguments):
-            part = self.write(node, wanted.inside("r"))
-            if self._setting.from_1904 and "today" in declared and part.text:
-                part = self._from_1900(node, part, declared[index : index + 1] == ["today"])
-            texts.append(part.marked or '""')
-        return ",".join(texts)
-
-    def _from_1900(self, node: Node, part: _Written, is_today: bool) -> _Written:
-        """Our functions count days from 1900, whatever the workbook does."""
-        if is_today or (isinstance(node, Call) and node.name in _DAYS):
-            return _Written(f'HXL_CELLS("days",{part.text},0,0,0)')
-        if part.role == "r":
-            return part._replace(text=self._located("dates", part))
-        if isinstance(node, Atom) or (isinstance(node, Call) and node.name in FUNCTIONS) or not part.array:
-            return part
-        raise UncalculableError("calculates a table that may hold dates, in a workbook that counts days from 1904")
+        parts = (self.write(node, wanted.inside("r")) for node in call.arguments)
+        return ",".join([f'"{call.name}"', *(part.marked or '""' for part in parts)])
 
     def _ours(self, call: Call, wanted: _Wanted) -> str:
         subject = call.arguments[0] if call.name == "HESTON_WHY" and len(call.arguments) == 1 else None
@@ -353,6 +340,14 @@ class _Writer:
         if isinstance(subject, Reference):
             return f"HXL_WHY({subject.text},SHEET({subject.text}),ROW({subject.text}),COLUMN({subject.text}))"
         return f"HXL_CALL({self.our_call(call, wanted)})"
+
+
+def _as_released(table: Node, place: Node) -> Node:
+    """A released trader workbook picks cells with INDEX(HESTON_...(),N(IF(1,range))), and means the whole range."""
+    match table, place:
+        case Call(name), Call("N", [Call("IF", [Atom("Number", "1"), Reference() as places])]) if name in FUNCTIONS:
+            return places
+    return place
 
 
 def _common_size(arrays: list[_Written]) -> tuple[int, int] | None:

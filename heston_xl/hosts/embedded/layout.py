@@ -1,18 +1,13 @@
-"""What the engine does not know about cells: hidden rows, which of them hold formulas, and which show dates."""
+"""What the engine does not know about cells: which are in hidden rows, and which hold formulas."""
 
-import re
 from functools import cached_property
 from typing import Any
 
 from heston_xl.hosts.embedded.engine import Place
 from heston_xl.hosts.embedded.entries import Entry
 from heston_xl.hosts.embedded.overrides.statistics import Placed
-from heston_xl.hosts.embedded.values import Rows, is_number
+from heston_xl.hosts.embedded.values import Rows
 from heston_xl.hosts.embedded.workbook import Workbook
-
-_DAYS_FROM_1900_TO_1904 = 1462
-_BUILT_IN_DATES = {"14", "15", "16", "17", "22"}
-_LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
 
 
 class Layout:
@@ -23,7 +18,7 @@ class Layout:
     def facts(self, fact: str, rows: Rows, corner: Place) -> Rows:
         """`rows` are the values of the cells from `corner` on."""
         number, top, left = corner
-        answer = {"rows": self._placed, "formulas": self._is_formula, "dates": self._if_date, "days": _from_1900}[fact]
+        answer = {"rows": self._placed, "formulas": self._is_formula}[fact]
         return [
             [answer(cell, (number, row, column)) for column, cell in enumerate(cells, start=left)]
             for row, cells in enumerate(rows, start=top)
@@ -38,10 +33,6 @@ class Layout:
     def _is_formula(self, _: Any, place: Place) -> bool:
         return place in self._formulas
 
-    def _if_date(self, cell: Any, place: Place) -> Any:
-        style = self._workbook.sheets[self._names[place[0]]].style(*place[1:])
-        return _from_1900(cell, place) if style in self._date_styles else cell
-
     @cached_property
     def _hidden(self) -> dict[int, set[int]]:
         return {number: self._workbook.sheets[name].hidden_rows() for number, name in self._names.items()}
@@ -53,18 +44,3 @@ class Layout:
             for entry in self._entries
             for cell in ([entry.place[1:]] if entry.cell.spills else entry.area.cells())
         }
-
-    @cached_property
-    def _date_styles(self) -> set[int]:
-        found: set[int] = set()
-        for styles in self._workbook.parts_of("styles"):
-            codes = {code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")}
-            dates = _BUILT_IN_DATES | {
-                key for key, code in codes.items() if re.search("(?i)[dy]", _LITERALS.sub("", code))
-            }
-            found |= {at for at, style in enumerate(styles.iterfind("{*}cellXfs/*")) if style.get("numFmtId") in dates}
-        return found
-
-
-def _from_1900(cell: Any, _: Place) -> Any:
-    return cell + _DAYS_FROM_1900_TO_1904 if is_number(cell) else cell

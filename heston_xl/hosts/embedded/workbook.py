@@ -37,7 +37,7 @@ class Workbook:
         self.changed: list[tuple[str, Area] | str] = []
         self.from_1904 = self._attribute("workbookPr", "date1904") in _TRUE
         self._strings = strings = cache(
-            lambda: [text_in(item) for table in self.parts_of("sharedStrings") for item in table]
+            lambda: [text_in(item) for table in self._parts_of("sharedStrings") for item in table]
         )
         try:
             for number, entry in enumerate(root.iterfind("{*}sheets/{*}sheet"), start=1):
@@ -62,7 +62,7 @@ class Workbook:
     def _attribute(self, element: str, name: str) -> str | None:
         return next((found.get(name) for found in children(self._trees[self._main], element)), None)
 
-    def parts_of(self, wanted: str) -> list[Element]:
+    def _parts_of(self, wanted: str) -> list[Element]:
         return [self.package.xml(part) for kind, part in self._related.values() if kind == wanted]
 
     def texts(self) -> list[str]:

@@ -98,10 +98,6 @@ class Worksheet:
     def hidden_rows(self) -> set[int]:
         return {row for row, line in self._rows.items() if line.get("hidden") in ("1", "true")}
 
-    def style(self, row: int, column: int) -> int:
-        cell = self._cells.get((row, column))
-        return 0 if cell is None else int(cell.get("s", 0))
-
     def clear(self, area: Area) -> None:
         """Remove the values in `area`, and keep its formulas and styles."""
         for place in area.cells():
