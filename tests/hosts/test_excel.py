@@ -3,18 +3,26 @@
 import copy
 import dataclasses
 import datetime
+import io
 import re
 import sys
+import sysconfig
+import zipfile
 from types import SimpleNamespace
 
 import pytest
+from oletools.olevba import VBA_Parser, VBA_Project
+from pyopenvba import ExcelFile
 from pyopenvba.interpreter import Interpreter
 from pyvbaanalysis import analyze_workbook
 
+from heston_xl.hosts import excel_limits
 from heston_xl.hosts.calc import oxt
+from heston_xl.hosts.checks import Check
 from heston_xl.hosts.embedded.evaluate import evaluate
-from heston_xl.hosts.excel import addin, installer, registry
+from heston_xl.hosts.excel import addin, diagnosis, installer, registry
 from heston_xl.hosts.excel.modules import Launch
+from heston_xl.hosts.files import HostError
 from heston_xl.sheet import FUNCTIONS
 from tests.hosts import table
 from tests.support.cases import NAG_PRICE
@@ -68,6 +76,19 @@ def test_the_addin_holds_only_our_code_within_vbas_limits(xlam):
     # A procedure may compile to 64 kB, and its texts take two bytes a letter.
     assert max(map(len, re.split(r"\nEnd (?:Sub|Function)", everything))) < 16_000
     assert 'Lib "xlwings64-0.99.1.dll"' in everything
+
+
+def test_nothing_of_the_template_names_the_addin(xlam, tmp_path):
+    parser = VBA_Parser("a.xlam", data=xlam).ole_subfiles[0]
+    ((root, project, directory),) = parser.find_vba_projects()
+    assert VBA_Project(parser.ole_file, root, project, directory).projectname == "HestonXl"
+    (tmp_path / "a.xlam").write_bytes(xlam)
+    with ExcelFile(tmp_path / "a.xlam") as file:
+        assert [reference.name for reference in file.vba_project().references] == ["Office"]
+    with zipfile.ZipFile(io.BytesIO(xlam)) as archive:
+        parts = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+    assert not re.search(rb"(?i)myaddin|absPath", b"".join([*parts, parser.ole_file.openstream(project).read()]))
+    assert excel_limits.faults(xlam) == []
 
 
 def test_paths_reach_the_launch_command_as_they_are(xlam):
@@ -223,6 +244,15 @@ def test_install_doctor_and_uninstall_keep_the_users_other_addins(monkeypatch, t
     monkeypatch.setenv("APPDATA", str(tmp_path / "Zoë B"))
     monkeypatch.setattr(addin, "this_launch", lambda: LAUNCH)
     monkeypatch.setattr(installer, "_require_closed", lambda: None)
+    with pytest.raises(HostError, match=r"xlwings64-0\.99\.1\.dll.* not found"):
+        installer.install()
+    with monkeypatch.context() as on_arm:
+        on_arm.setattr(sysconfig, "get_platform", lambda: "win-arm64")
+        with pytest.raises(HostError, match=r"Python for ARM.* x64"):
+            installer.install()
+    assert (options, list(tmp_path.iterdir())) == (others, [])
+    monkeypatch.setattr(installer, "_libraries_check", lambda launch: Check("xlwings", True, "", ""))
+    monkeypatch.setattr(diagnosis, "checks", lambda *_, **__: ())
 
     def verdicts():
         return {check.link: check.passed for check in installer.checks() if "add-in" in check.link}

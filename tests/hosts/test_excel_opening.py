@@ -5,8 +5,8 @@ import pytest
 from heston_xl.hosts.excel import installer
 from heston_xl.sheet import FUNCTIONS
 from tests.hosts import table
-from tests.support.vba import ADDIN, AUTOMATIC, Excel
-from tests.support.vba_workbook import ARRAY, PLAIN, SPILL, Book
+from tests.support.vba import ADDIN, AUTOMATIC, INTERRUPT, Excel
+from tests.support.vba_workbook import ARRAY, IN_PART, PLAIN, SPILL, WHOLE_CELL, Book
 from tests.support.windows import xlwings_server
 
 THEIRS = r"C:\Users\O'NEIL~1\AppData\Roaming\Microsoft\AddIns\Heston-XL.xlam"
@@ -65,6 +65,27 @@ def test_every_kind_of_formula_calculates_on_opening_and_keeps_its_kind(excel, p
     assert (excel.vba.messages, book.fixed["Saved"]) == ([], True)
     settings = excel.application.fixed
     assert (settings["Calculation"], settings["EnableEvents"], settings["DisplayAlerts"]) == (AUTOMATIC, True, True)
+
+
+def test_esc_cannot_leave_a_setting_changed(excel):
+    book = Book(excel, "S", links=[THEIRS])
+    book.sheets[0].load("A1", price("_xll."))
+    excel.open(book)
+    assert book.sheets[0].entered == ["A1"]
+    assert (excel.application.exposed, excel.application.fixed["EnableCancelKey"]) == (set(), INTERRUPT)
+
+
+@pytest.mark.parametrize("prefix", ["", "_xll."])
+@pytest.mark.parametrize("look_at", [WHOLE_CELL, IN_PART])
+def test_a_long_array_in_filtered_rows_is_entered_and_the_filter_and_the_find_dialog_stay(excel, prefix, look_at):
+    book = Book(excel, "S")
+    (sheet,) = book.sheets
+    sheet.load("A1:A2", long_price(prefix), ARRAY, saved=0.0)
+    sheet.hidden = {1, 5}
+    excel.find_dialog["lookat"] = look_at
+    dialog = dict(excel.find_dialog)
+    excel.open(book)
+    assert (sheet.shown("A1:A2"), sheet.hidden, excel.find_dialog) == (PRICES, {1, 5}, dialog)
 
 
 def test_a_colleagues_link_is_pointed_here_and_other_links_stay(excel):
@@ -137,7 +158,7 @@ def test_a_protected_sheet_is_left_alone_with_a_message(excel, prefix):
 
 
 @pytest.mark.parametrize("in_protected_view", [False, True])
-def test_a_workbook_that_refuses_changes_as_it_opens_is_mended_once_excel_is_idle(excel, in_protected_view):
+def test_a_workbook_that_refuses_changes_as_it_opens_is_relinked_once_excel_is_idle(excel, in_protected_view):
     book = Book(excel, "S")
     book.sheets[0].load("A1", price(), saved=0.0)
     excel.busy, excel.in_protected_view = True, in_protected_view
@@ -145,7 +166,7 @@ def test_a_workbook_that_refuses_changes_as_it_opens_is_mended_once_excel_is_idl
     assert (book.sheets[0].shown("A1"), excel.vba.messages) == (PRICES[:1], [])
 
 
-def test_a_workbook_that_was_open_before_the_addin_is_mended(excel):
+def test_a_workbook_that_was_open_before_the_addin_is_relinked(excel):
     book = Book(excel, "S")
     book.sheets[0].load("A1", price())
     excel.books.append(book)

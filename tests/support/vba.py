@@ -9,14 +9,14 @@ from functools import cache
 
 from oletools.olevba import VBA_Parser
 from pyopenvba.exceptions import VBARuntimeError
-from pyopenvba.interpreter import HostBridge, Interpreter, VBAArray
+from pyopenvba.interpreter import HostBridge, Interpreter, VBAArray, VBAErrorValue
 
 from heston_xl.hosts.embedded.addresses import Area
 from tests.support.vba_values import Thing, Things, from_com, rows_of, to_com
-from tests.support.vba_workbook import ARRAY, PLAIN, SPILL, Book, Entry, Range, refused
+from tests.support.vba_workbook import ARRAY, IN_PART, PLAIN, SPILL, Book, Entry, Range, refused
 
 ADDIN = r"C:\Users\Me\AppData\Roaming\Microsoft\AddIns\heston-xl.xlam"
-AUTOMATIC = -4105
+AUTOMATIC, VALUES, INTERRUPT = -4105, -4163, 1
 
 
 @cache
@@ -45,6 +45,17 @@ class Vba(Interpreter):
         return 1
 
 
+class Application(Thing):
+    """`exposed` has the settings that were changed at a moment when Esc could have ended the macro."""
+
+    exposed = frozenset()
+
+    def vba_set(self, name, value, *_, **__):
+        if name != "EnableCancelKey" and self.fixed["EnableCancelKey"] == INTERRUPT:
+            self.exposed |= {name}
+        super().vba_set(name, value)
+
+
 class Excel(HostBridge):
     """With `spills` its arrays are dynamic; without, it is Excel 2016 with Ctrl+Shift+Enter.
 
@@ -57,8 +68,12 @@ class Excel(HostBridge):
         self.help, self.books, self.timers, self.today = {}, [], [], 100.0
         self.starts = self.calls = self.cells_returned = 0
         self.sheet = Book(self, "Sheet1").sheets[0]
-        self.values = self.sheet.values
-        self.application = Thing(
+        self.values, self.caller = self.sheet.values, None
+        self.find_dialog = {"what": "", "lookat": IN_PART, "matchcase": False, "lookin": VALUES}
+        own = Book(self, "Scratch").sheets[0]
+        self.application = Application(
+            Caller=lambda: self.caller or VBAErrorValue(2023),
+            EnableCancelKey=INTERRUPT,
             Volatile=self._set_volatile,
             MacroOptions=self._register,
             OnTime=lambda when, macro: self.timers.append(macro.rpartition("!")[2]),
@@ -72,7 +87,7 @@ class Excel(HostBridge):
         )
         self.globals = {
             "application": self.application,
-            "thisworkbook": Thing(Name="heston-xl.xlam", FullName=ADDIN),
+            "thisworkbook": Thing(Name="heston-xl.xlam", FullName=ADDIN, Worksheets=lambda number: own),
             "dll": Thing(Activate=self._activate),
         }
         self.vba = Vba(self)

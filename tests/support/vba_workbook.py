@@ -16,6 +16,7 @@ from tests.support.vba_values import Thing, Things, array, rows_of, vector
 CODES = {2007: "#DIV/0!", 2015: "#VALUE!", 2029: "#NAME?", 2036: "#NUM!", 2042: "#N/A"}
 LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 LONGEST = 255
+WHOLE_CELL, IN_PART = 1, 2
 PLAIN, ARRAY, SPILL = "plain", "array", "spill"
 
 
@@ -75,25 +76,39 @@ class Range(Thing):
             raise refused("SpecialCells")
         return Range(self.sheet, *(entry.area for entry in self._entries()))
 
-    def _find(self, **_):
+    def _find(self, **options):
+        self.sheet.excel.find_dialog.update(options)
         self.sheet.excel.searching_the_workbook = False
         return NOTHING
 
-    def _replace(self, what, replacement, **_):
-        """One cell stands for its sheet, and the user's last search may have been of the whole workbook."""
+    def _replace(self, what, replacement, **options):
+        """One cell stands for its sheet, and the user's last search may have been of the whole workbook.
+
+        Its options stay in the Find dialog, and it skips hidden rows.
+        """
+        dialog = self.sheet.excel.find_dialog
+        dialog.update(options, what=what)
+        if dialog["lookat"] == WHOLE_CELL or not what:
+            return True
+        if self.place not in self.sheet.formulas:
+            self.sheet.values[self.place] = self.sheet.values[self.place].replace(what, replacement)
         sought = re.sub("~(.)", r"\1", what)
         alone = sum(area.height * area.width for area in self.areas) == 1
         sheets = self.sheet.book.sheets if self.sheet.excel.searching_the_workbook else [self.sheet] * alone
         for within in [sheet.used() for sheet in sheets] or [self]:
             for entry in within._entries():
-                if sought in entry.text and not within.sheet.protected:
+                hidden = any(row in within.sheet.hidden for row, _ in entry.area.cells())
+                if sought in entry.text and not within.sheet.protected and not hidden:
                     within.sheet.write(entry.area, entry.text.replace(sought, replacement), entry.kind)
         return True
 
     def vba_set(self, name, value, *_, **__):
         sheet, kinds = self.sheet, {"Formula": PLAIN, "FormulaArray": ARRAY}
-        if name == "NumberFormat":
-            sheet.formats[self.place] = value
+        if name in ("NumberFormat", "Value2"):
+            (sheet.values if name == "Value2" else sheet.formats)[self.place] = value
+            return
+        if name == "Hidden":
+            (sheet.hidden.add if value else sheet.hidden.discard)(self.area.top)
             return
         if sheet.excel.spills:
             kinds["Formula2"] = SPILL if self.entry.kind == SPILL else PLAIN
@@ -116,6 +131,8 @@ class Range(Thing):
             "Rows": Thing(Count=height),
             "Columns": Thing(Count=width),
             "CountLarge": height * width,
+            "EntireRow": self,
+            "Hidden": top in sheet.hidden,
             "Row": top,
             "Column": left,
             "Address": str(self.area),
@@ -140,7 +157,7 @@ class Sheet(Thing):
 
     def __init__(self, book, name):
         self.book, self.excel, self.name, self.protected = book, book.excel, name, False
-        self.values, self.formulas, self.formats, self.entered = {}, {}, {}, []
+        self.values, self.formulas, self.formats, self.entered, self.hidden = {}, {}, {}, [], set()
 
     def used(self):
         bottom, right = (max((place[axis] for place in self.values), default=1) for axis in (0, 1))
@@ -158,9 +175,17 @@ class Sheet(Thing):
             "Columns": Thing(Count=LAST_COLUMN),
             "UsedRange": self.used,
             "Cells": lambda r, c: Range(self, Area(int(r), int(c))),
-            "Range": between,
-            "Evaluate": lambda text: VBAErrorValue(2015) if len(text) > LONGEST else self._term(text.removeprefix("=")),
+            "Range": lambda first, last=None: between(first, last) if last else Range(self, Area.of(first)),
+            "Parent": self.book,
+            "Evaluate": self._evaluate,
         }
+
+    def _evaluate(self, text):
+        """A function that it calls has no calling cell."""
+        caller, self.excel.caller = self.excel.caller, None
+        value = VBAErrorValue(2015) if len(text) > LONGEST else self._term(text.removeprefix("="))
+        self.excel.caller = caller
+        return value
 
     def _term(self, text):
         if call := re.fullmatch(r"@?(HESTON_\w+)\((.*)\)", text, re.IGNORECASE):
@@ -174,6 +199,11 @@ class Sheet(Thing):
             return Range(self, Area(*row_and_column(f"{whole[1]}1"), LAST_ROW, 1))
         if re.fullmatch(r"[A-Z]+\d+(:[A-Z]+\d+)?", text):
             return Range(self, Area.of(text))
+        if len(terms := split(text, "-")) == 2 and terms[0]:
+            first, second = (
+                term.vba_get("Value2") if isinstance(term, Range) else term for term in map(self._term, terms)
+            )
+            return first - second
         errors = {"NA()": VBAErrorValue(2042), "1/0": VBAErrorValue(2007)}
         constants = {"": MISSING, "TRUE": True, "TODAY()": self.excel.today, **errors}
         if text in constants:
@@ -184,8 +214,9 @@ class Sheet(Thing):
         """An ordinary formula shows its first cell. An array formula repeats a single row or column."""
         excel = self.excel
         excel.calculating, excel.volatile = True, "TODAY()" in entry.text
+        excel.caller = Range(self, Area(*entry.area[:2]))
         rows = rows_of(self._term(entry.text.removeprefix("=")) if entry.bound else VBAErrorValue(2029))
-        excel.calculating, entry.volatile = False, excel.volatile
+        excel.calculating, excel.caller, entry.volatile = False, None, excel.volatile
         if not entry.area.height:
             entry.area = entry.area._replace(height=len(rows), width=len(rows[0]))
         for row, column in entry.area.cells():
@@ -223,7 +254,7 @@ class Book(Thing):
     """`links` are the paths of other files. A call through one of them reads 'path'!NAME( until it is changed."""
 
     def __init__(self, excel, *sheets, links=()):
-        super().__init__(Name="book.xlsx", Saved=True)
+        super().__init__(Name="book.xlsx", Saved=True, Date1904=False)
         self.excel, self.links, self.names, self.changes_links = excel, list(links), {}, True
         self.sheets = [Sheet(self, name) for name in sheets]
 

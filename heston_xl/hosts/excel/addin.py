@@ -1,17 +1,24 @@
 """Builds the .xlam, in the shell of the installed xlwings' own add-in template, and reads one back."""
 
+import io
+import re
+import struct
 import sys
 import tempfile
+import zipfile
 from importlib import metadata
 from pathlib import Path
 
 from pyopenvba import ExcelFile
+from pyopenvba.cfb import CFB
+from pyopenvba.vba import compress, decompress
 
 from heston_xl.hosts import commands, starter
 from heston_xl.hosts.excel.modules import WORKBOOK_MODULE, Launch, modules
 from heston_xl.hosts.files import HostError
 
 FILE_NAME = "heston-xl.xlam"
+_PROJECT = "HestonXl"
 
 
 def this_launch() -> Launch:
@@ -41,6 +48,7 @@ def _in_code_page(path: str) -> str:
 
 
 def build(launch: Launch) -> bytes:
+    """The content of an add-in that starts Python by `launch`."""
     template = Path(str(metadata.distribution("xlwings").locate_file("xlwings/quickstart_addin.xlam")))
     with tempfile.TemporaryDirectory() as folder, ExcelFile(template) as addin:
         project = addin.vba_project()
@@ -52,8 +60,38 @@ def build(launch: Launch) -> bytes:
         for name in {"xlwings", "Dictionary", "Module1"} & set(project.module_names()):
             project.delete_module(name)
         addin.set_module(WORKBOOK_MODULE, addin.get_module(WORKBOOK_MODULE) + events)
+        # The template's reference is to a file on its author's machine, and a missing one stops all VBA compiling.
+        addin.remove_reference("MSForms")
         addin.save(Path(folder, FILE_NAME))
-        return Path(folder, FILE_NAME).read_bytes()
+        return _as_ours(Path(folder, FILE_NAME), project.name)
+
+
+def _as_ours(path: Path, template_name: str) -> bytes:
+    """The file without the template's names: those of its project, its sheet, its author and its folder."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(path) as source, zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as target:
+        for name in source.namelist():
+            part = source.read(name)
+            if name == "xl/vbaProject.bin":
+                part = _renamed(part, template_name)
+            elif name == "docProps/core.xml":
+                part = re.sub(rb"(<dc:creator>|<cp:lastModifiedBy>)[^<]*", rb"\1heston-xl", part)
+            elif name == "xl/workbook.xml":
+                part = re.sub(rb"<mc:AlternateContent.*?</mc:AlternateContent>", b"", part)
+                part = part.replace(b"_myaddin.conf", b"Scratch")
+            target.writestr(name, part)
+    return content.getvalue()
+
+
+def _renamed(project: bytes, old: str) -> bytes:
+    """pyOpenVBA cannot rename a project. The name is in two streams ([MS-OVBA] 2.3.1.11 and 2.3.4.2.1.6)."""
+    streams = CFB.from_bytes(project)
+    before, after = (struct.pack("<HI", 4, len(name)) + name.encode() for name in (old, _PROJECT))
+    directory = decompress(streams.get_stream_in_storage("VBA", "dir")).replace(before, after, 1)
+    streams.write_stream_in_storage("VBA", "dir", compress(directory))
+    before, after = (f'Name="{name}"'.encode() for name in (old, _PROJECT))
+    streams.write_stream("PROJECT", streams.get_stream("PROJECT").replace(before, after))
+    return bytes(streams.to_bytes())
 
 
 def outdated_modules(path: Path, launch: Launch) -> list[str]:

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,7 +21,10 @@ _CHILD_PROCESSES, _WIN32_CALLS = "d4f940ab-401b-4efc-aadc-ad5f3c50688a", "92e97f
 
 
 def python_check() -> Check:
-    """An environment runs the Python that it was made from."""
+    """Whether Excel can use this Python at all. An environment runs the one that it was made from."""
+    if sysconfig.get_platform() == "win-arm64":
+        found = "this is Python for ARM, for which xlwings has no DLL"
+        return Check("Python for Excel", False, found, f"{_OTHER_PYTHON}. Choose its x64 installer, even on ARM")
     from_store = "windowsapps" in (part.casefold() for part in PureWindowsPath(sys.base_prefix).parts)
     found = "this is Microsoft Store Python, which Excel cannot reach as a server" if from_store else sys.base_prefix
     return Check("Python for Excel", not from_store, found, _OTHER_PYTHON)

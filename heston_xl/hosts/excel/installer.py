@@ -9,6 +9,7 @@ from pathlib import Path
 from heston_xl.hosts import commands
 from heston_xl.hosts.checks import Check
 from heston_xl.hosts.excel import addin, diagnosis, registry
+from heston_xl.hosts.excel.modules import Launch
 from heston_xl.hosts.files import HostError, replace_file
 
 TITLE = "Excel"
@@ -49,15 +50,26 @@ def _require_closed() -> None:
             raise HostError("close Excel first: it writes its own list of add-ins back when it closes")
 
 
+def _libraries_check(launch: Launch) -> Check:
+    missing = [launch.dll(bits) for bits in (32, 64) if not Path(launch.dll_folder, launch.dll(bits)).exists()]
+    missing += ["pywin32"] * (find_spec("pythoncom") is None)
+    found = f"{', '.join(missing)} not found" if missing else f"{launch.xlwings_version}, in {launch.dll_folder}"
+    reinstall = commands.python("-m pip install --force-reinstall xlwings")
+    return Check("xlwings and its DLL", not missing, found, f"run: {reinstall}")
+
+
 def install() -> str:
+    if not (python := diagnosis.python_check()).passed:
+        raise HostError(f"{python.found}. To fix it, {python.remedy}")
+    if not (libraries := _libraries_check(addin.this_launch())).passed:
+        raise HostError(f"{libraries.found}. To fix it, {libraries.remedy}")
     _require_closed()
     _path().parent.mkdir(parents=True, exist_ok=True)
     replace_file(_path(), build())
     for version in registry.excel_versions():
         registry.register(version, str(_path()))
-    known = (diagnosis.python_check(), diagnosis.defender_check(addin.this_launch(), _path()))
-    warnings = [f"But {check.found}. To mend it, {check.remedy}" for check in known if not check.passed]
-    return "\n".join([f"installed {_path()}", *warnings])
+    defender = diagnosis.defender_check(addin.this_launch(), _path())
+    return f"installed {_path()}" + f"\nBut {defender.found}. To fix it, {defender.remedy}" * (not defender.passed)
 
 
 def uninstall() -> str:
@@ -77,11 +89,7 @@ def checks() -> Iterator[Check]:
     registered = listed and _path().exists()
     yield Check("Excel add-in registered", registered, str(_path()) if registered else "not found", install_again)
     launch = addin.this_launch()
-    missing = [launch.dll(bits) for bits in (32, 64) if not Path(launch.dll_folder, launch.dll(bits)).exists()]
-    missing += ["pywin32"] * (find_spec("pythoncom") is None)
-    found = f"{', '.join(missing)} not found" if missing else f"{launch.xlwings_version}, in {launch.dll_folder}"
-    reinstall = commands.python("-m pip install --force-reinstall xlwings")
-    yield Check("xlwings and its DLL", not missing, found, f"run: {reinstall}")
+    yield (libraries := _libraries_check(launch))
     if registered:
         try:
             outdated = addin.outdated_modules(_path(), launch)
@@ -90,4 +98,4 @@ def checks() -> Iterator[Check]:
         except Exception:
             fault = "the file is damaged"
         yield Check("Excel add-in matches", not fault, fault or launch.python, install_again)
-    yield from diagnosis.checks(launch, _path(), can_start=not missing)
+    yield from diagnosis.checks(launch, _path(), can_start=libraries.passed)

@@ -6,7 +6,8 @@ from string import Template
 from typing import NamedTuple
 
 from heston_xl.hosts.commands import not_reached
-from heston_xl.hosts.excel.values import CATEGORY, ERROR_NUMBERS, MARK
+from heston_xl.hosts.excel.identifiers import identifier
+from heston_xl.hosts.excel.values import CATEGORY, ERROR_NUMBERS, FROM_1900, FROM_1904, MARK
 from heston_xl.hosts.starter import SCRIPT
 from heston_xl.sheet import FUNCTIONS
 from heston_xl.sheet.cells import REST_OF_COLUMN
@@ -51,12 +52,13 @@ def _built(text: str) -> str:
 
 
 def _wrapper(function: Function) -> str:
+    names = [identifier(argument.name) for argument in function.arguments]
     # All are Optional, so that an omitted one gets our message and not Excel's bare #VALUE!.
-    parameters = ", ".join(f"Optional {argument.name} As Variant" for argument in function.arguments)
-    values = ", ".join(f"HestonValue({argument.name})" for argument in function.arguments)
+    parameters = ", ".join(f"Optional {name} As Variant" for name in names)
+    values = ", ".join([*(f"HestonValue({name})" for name in names), "HestonDateSystem()"])
     body = f'HestonCall("{function.name}", Array({values}))'
     if any(argument.by_reference for argument in function.arguments):
-        body = f"HestonExplain({function.arguments[0].name})"
+        body = f"HestonExplain({names[0]})"
     return f"Public Function {function.name}({parameters}) As Variant\n    {function.name} = {body}\nEnd Function\n"
 
 
@@ -77,6 +79,8 @@ def modules(launch: Launch) -> dict[str, str]:
     """The source of each module, by its name."""
     values = {
         "mark": literal(MARK),
+        "from_1900": literal(FROM_1900),
+        "from_1904": literal(FROM_1904),
         "rest_of_column": literal(REST_OF_COLUMN),
         "error_cases": "\n".join(
             f'        Case "{code}": HestonCell = CVErr({number})' for code, number in ERROR_NUMBERS.items()

@@ -1,7 +1,9 @@
 """Cell values as COM carries them."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from heston_xl import sheet
 from heston_xl.sheet.cells import Cell, CellError, Rows
 
 CATEGORY = "Heston"
@@ -20,11 +22,20 @@ ERROR_NUMBERS = {
 }
 # Follows the code in an error's text. It is invisible, and tells an error from a user's text that looks like one.
 MARK = "\u2063"
+# One of these follows the arguments, however many the add-in knows of. An add-in from an earlier `install` sends none.
+FROM_1900, FROM_1904 = f"{MARK}1900", f"{MARK}1904"
 
 _CODES = {number: code for code, number in ERROR_NUMBERS.items()}
 _ERROR_BASE, _MISSING = -2146828288, -2147352572
 # A longer text in an array makes Excel show #VALUE! for the whole array.
 _LONGEST_TEXT = 255
+
+
+def call_from_excel(name: str, given: Sequence[Any]) -> Rows:
+    """`sheet.call` on arguments as COM brings them, in the date system that follows them."""
+    last = given[-1] if given and type(given[-1]) is str else None
+    arguments = given[:-1] if last in (FROM_1900, FROM_1904) else given
+    return sheet.call(name, *map(from_excel, arguments), date1904=last == FROM_1904)
 
 
 def from_excel(value: Any) -> Any:
@@ -51,6 +62,7 @@ def _is_plain(rows: Any) -> bool:
 
 
 def to_excel(rows: Rows) -> list[list[float | str]]:
+    """Errors become marked text, which the add-in's VBA turns back."""
     return [[float(cell) if isinstance(cell, float) else _text(cell) for cell in row] for row in rows]
 
 

@@ -2,8 +2,7 @@
 
 import xlwings as xw
 
-from heston_xl import sheet
-from heston_xl.hosts.excel.values import from_excel, to_excel
+from heston_xl.hosts.excel.values import call_from_excel, to_excel
 from heston_xl.sheet.cells import Rows
 from heston_xl.sheet.functions.diagnostics import explanation
 
@@ -25,7 +24,7 @@ def _part(length: int, first: int, count: int) -> slice:
 def explain_part(name, window, *arguments):  # type: ignore[no-untyped-def]  # xlwings takes annotations for converters.
     """`window` is the top and left, from 0, and the height and width of the part that is wanted."""
     top, left, height, width = map(int, window)
-    rows = sheet.call(name, *map(from_excel, arguments))
+    rows = call_from_excel(name, arguments)
     part = [row[_part(len(row), left, width)] for row in rows[_part(len(rows), top, height)]]
     return _with_messages(part if part and part[0] else [[""]])
 
@@ -35,4 +34,5 @@ def explain_part(name, window, *arguments):  # type: ignore[no-untyped-def]  # x
 @xw.arg("arguments", "raw")
 @xw.ret("raw")
 def explain(name, *arguments):  # type: ignore[no-untyped-def]
-    return _with_messages(sheet.call(name, *map(from_excel, arguments)))
+    """The whole result, as an add-in of the first release asks for it."""
+    return _with_messages(call_from_excel(name, arguments))

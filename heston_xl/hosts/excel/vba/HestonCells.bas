@@ -7,6 +7,8 @@ Private Const BRIEF_SECONDS As Double = 1
 Private server As Object
 Private failedAt As Double, pause As Double
 Public HestonFailure As String
+' The cell whose arguments HESTON_WHY is evaluating, as a call inside Evaluate has no calling cell of its own.
+Public HestonExplained As Object
 
 ' Arrays go by reference throughout, as ByVal copies every cell.
 Public Function HestonCall(ByVal functionName As String, ByRef given As Variant) As Variant
@@ -60,6 +62,18 @@ Private Sub RetryOnNextCalculation()
     On Error Resume Next
     Application.Volatile True
 End Sub
+
+' Follows the arguments of each call. A macro has no calling cell, and counts from 1900.
+Public Function HestonDateSystem() As String
+    Dim from1904 As Boolean
+    On Error Resume Next
+    If HestonExplained Is Nothing Then
+        from1904 = Application.Caller.Worksheet.Parent.Date1904
+    Else
+        from1904 = HestonExplained.Worksheet.Parent.Date1904
+    End If
+    If from1904 Then HestonDateSystem = $from_1904 Else HestonDateSystem = $from_1900
+End Function
 
 ' Value2 gives dates and currency as plain numbers. A blank stays Empty.
 Public Function HestonValue(Optional ByRef given As Variant) As Variant

@@ -6,7 +6,10 @@ Option Private Module
 Private Const EXCEL_LINKS As Long = 1
 Private Const FORMULA_CELLS As Long = -4123
 Private Const MANUAL As Long = -4135
+Private Const WHOLE_CELL As Long = 1
 Private Const IN_PART As Long = 2
+Private Const ESC_DISABLED As Long = 0
+Private Const PROBE As String = "heston-xl probe"
 Private Const MOST_PROTECTED_CELLS As Double = 2000000
 Private Const MOST_LISTED As Long = 8
 
@@ -20,7 +23,7 @@ Public Sub HestonOpened(ByVal book As Object)
     unlinked = OurLinks(book).Count = 0
     leavingProtectedView = Application.ProtectedViewWindows.Count > 0
     If Not leavingProtectedView Then
-        If MendingReport(book, unlinked) = "" Then Exit Sub
+        If RelinkingReport(book, unlinked) = "" Then Exit Sub
     End If
     If waiting Is Nothing Then Set waiting = New Collection
     waiting.Add Array(book, unlinked)
@@ -35,7 +38,7 @@ Public Sub HestonFinishOpening()
     On Error Resume Next
     For Each entry In entries
         report = ""
-        report = MendingReport(entry(0), entry(1))
+        report = RelinkingReport(entry(0), entry(1))
         If report <> "" And Application.Visible And Application.DisplayAlerts Then
             MsgBox report, vbExclamation, "heston-xl"
         End If
@@ -48,32 +51,36 @@ Public Sub HestonWhenIdle(ByVal macroName As String)
 End Sub
 
 ' Returns what to tell the user, which is nothing if all is well. Excel's settings are put back whatever fails.
-Private Function MendingReport(ByVal book As Object, ByVal unlinked As Boolean) As String
-    Dim remarks As Collection, wasSaved As Boolean, events As Boolean, calculation As Long
+Private Function RelinkingReport(ByVal book As Object, ByVal unlinked As Boolean) As String
+    Dim remarks As Collection, wasSaved As Boolean, events As Boolean, calculation As Long, cancelKey As Long
     Dim finished As Boolean, i As Long, report As String
     Set remarks = New Collection
     wasSaved = book.Saved
     events = Application.EnableEvents
+    cancelKey = Application.EnableCancelKey
     On Error Resume Next
+    ' Esc would end the macro wherever it is, with calculation manual and events off.
+    Application.EnableCancelKey = ESC_DISABLED
     Application.EnableEvents = False
-    finished = Mend(book, unlinked, remarks, calculation)
+    finished = Relink(book, unlinked, remarks, calculation)
     If calculation <> 0 Then
         Application.Calculation = calculation
         If Not finished Then remarks.Add "Enter again those that show #NAME?."
     End If
     Application.EnableEvents = events
     If wasSaved Then book.Saved = True
+    Application.EnableCancelKey = cancelKey
     If remarks.Count = 0 Then Exit Function
     report = "Some HESTON formulas in " & book.Name & " may not calculate."
     For i = 1 To remarks.Count
         If i <= MOST_LISTED Then report = report & vbLf & remarks(i)
     Next i
     If remarks.Count > MOST_LISTED Then report = report & vbLf & "And " & (remarks.Count - MOST_LISTED) & " more."
-    MendingReport = report
+    RelinkingReport = report
 End Function
 
 ' calculation receives the user's mode, if that had to be changed.
-Private Function Mend(ByVal book As Object, ByVal unlinked As Boolean, ByVal remarks As Collection, _
+Private Function Relink(ByVal book As Object, ByVal unlinked As Boolean, ByVal remarks As Collection, _
         ByRef calculation As Long) As Boolean
     Dim sheet As Object, target As Variant, defined As Object, wanted As String
     For Each sheet In book.Worksheets
@@ -100,7 +107,7 @@ Private Function Mend(ByVal book As Object, ByVal unlinked As Boolean, ByVal rem
             Next target
         End If
     Next sheet
-    Mend = True
+    Relink = True
 End Function
 
 Private Sub HoldCalculation(ByRef calculation As Long)
@@ -235,17 +242,46 @@ Private Function ArrayEntered(ByVal block As Object, ByVal wanted As String) As 
 Refused:
 End Function
 
-' Replace enters a formula of any length again. It must not spread: Find ends a search of the whole workbook that the
-' user began, and a second cell keeps one cell from standing for its sheet.
+' Only Replace enters an array formula of any length again. It skips hidden rows, and keeps its options in the user's
+' Find dialog, so both are put back. A second cell keeps one cell from standing for its whole sheet.
 Private Sub ReplaceCalls(ByVal target As Object)
-    Dim calls As Collection, spelled As Variant, sheet As Object, within As Object
+    Dim calls As Collection, hiddenRows As Collection, spelled As Variant, sheetRow As Variant
+    Dim sheet As Object, within As Object, scratch As Object, usersLookAt As Long
     Set calls = New Collection
     HestonBare target.Formula, calls
     Set sheet = target.Worksheet
     Set within = Application.Union(target.CurrentArray, sheet.Cells(sheet.Rows.Count, sheet.Columns.Count))
-    within.Find What:="HESTON_", LookIn:=FORMULA_CELLS, LookAt:=IN_PART
+    Set hiddenRows = HiddenRowsOf(target.CurrentArray)
+    Set scratch = ThisWorkbook.Worksheets(1).Range("Z1:Z2")
+    usersLookAt = SavedLookAt(scratch)
+    On Error Resume Next
+    For Each sheetRow In hiddenRows
+        sheetRow.Hidden = False
+    Next sheetRow
     For Each spelled In calls
-        within.Replace What:=Replace(spelled(0), "~", "~~") & "(", Replacement:=spelled(1) & "(", LookAt:=IN_PART, _
-            MatchCase:=True
+        within.Replace What:=Replace(spelled(0), "~", "~~") & "(", Replacement:=spelled(1) & "(", LookAt:=IN_PART
     Next spelled
+    For Each sheetRow In hiddenRows
+        sheetRow.Hidden = True
+    Next sheetRow
+    scratch.Replace What:="", Replacement:="", LookAt:=usersLookAt
+    ThisWorkbook.Saved = True
 End Sub
+
+Private Function HiddenRowsOf(ByVal block As Object) As Collection
+    Dim found As Collection, r As Long
+    Set found = New Collection
+    For r = 1 To block.Rows.Count
+        If block.Cells(r, 1).EntireRow.Hidden Then found.Add block.Cells(r, 1).EntireRow
+    Next r
+    Set HiddenRowsOf = found
+End Function
+
+' The dialog's options cannot be read, but a Replace that names none obeys them.
+Private Function SavedLookAt(ByVal scratch As Object) As Long
+    ' Find ends a search of the whole workbook that the user began, into which Replace would spread.
+    scratch.Find What:=PROBE
+    scratch.Cells(1, 1).Value2 = PROBE & "!"
+    scratch.Replace What:=PROBE, Replacement:=""
+    If scratch.Cells(1, 1).Value2 = "!" Then SavedLookAt = IN_PART Else SavedLookAt = WHOLE_CELL
+End Function

@@ -44,7 +44,9 @@ Private Function MessageFor(ByVal target As Object, ByVal given As Object, ByRef
             Set owner = Nothing
             Exit Function
         End If
+        Set HestonExplained = owner
         answer = Repeated(source, owner, corner, given)
+        Set HestonExplained = Nothing
     End If
     If IsError(answer) Then
         MessageFor = NotReached()
@@ -61,6 +63,7 @@ Private Function MessageFor(ByVal target As Object, ByVal given As Object, ByRef
     MessageFor = ItemOf(answer, r, answerWidth + c)
     Exit Function
 Unknown:
+    Set HestonExplained = Nothing
     MessageFor = CannotTell()
 End Function
 
@@ -115,7 +118,7 @@ Private Function Repeated(ByVal source As String, ByVal owner As Object, ByVal c
     Set terms = New Collection
     functionName = HestonSoleCall(source, terms)
     If functionName = "" Or functionName = "HESTON_WHY" Then Err.Raise 1000
-    ReDim sent(0 To terms.Count + 1)
+    ReDim sent(0 To terms.Count + 2)
     sent(0) = functionName
     sent(1) = Array(corner.Row - owner.Row, corner.Column - owner.Column, _
         given.Row + given.Rows.Count - corner.Row, given.Column + given.Columns.Count - corner.Column)
@@ -123,5 +126,6 @@ Private Function Repeated(ByVal source As String, ByVal owner As Object, ByVal c
         If Len(terms(i)) >= LONGEST_EVALUATED Then Err.Raise 1000
         If terms(i) <> "" Then sent(i + 1) = HestonValue(owner.Worksheet.Evaluate("=" & terms(i)))
     Next i
+    sent(terms.Count + 2) = HestonDateSystem()
     Repeated = HestonAsk("heston_xl.hosts.excel.why", "explain_part", sent)
 End Function
