@@ -1,4 +1,4 @@
-"""What stands among quotes and is none: a mark for a missing vol, and a row of totals."""
+"""Rows that are not quotes: those with a mark for a missing vol, and totals and averages."""
 
 from typing import Any
 
@@ -21,6 +21,7 @@ def is_missing(cell: object) -> bool:
 
 
 def is_total_label(cell: object) -> bool:
+    """Such as "Total" or "Average"."""
     return isinstance(cell, str) and names.squeezed(cell[:40]) in _TOTALS
 
 

@@ -1,15 +1,13 @@
 """A quote table: its columns, the labels that they go by, and reading one in Python."""
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from heston_xl.calibration.gaps import filled_in, is_missing, is_total_label, left_out
-from heston_xl.core import names, rules
+from heston_xl.core import names, rules, tables
 from heston_xl.core.arrays import Bools
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import Options, read_options
@@ -34,39 +32,23 @@ TERMS = (*RULES.values(), SIDED)
 DEFAULTS = {"discount": 1.0, "weight": 1.0, "bid": NONE, "ask": NONE}
 
 NEEDED = ("expiry", "strike", "forward", "vol")
-# In each list an earlier label wins, so a table may hold a tenor beside its expiry.
-_LABELS = {
-    "expiry": "expiry expiries expiryyears maturity maturities timetoexpiry tenor term time years t ttm".split(),
-    "strike": "strike strikes strikeprice k".split(),
-    "call_put": "callput putcall cp optiontype type".split(),
-    "bid": "bid bids".split(),
-    "ask": "ask asks offer".split(),
-    "vol": "vol vols midvol impliedvol impliedvolatility iv volatility marketvol".split(),
-    "weight": "weight weights".split(),
-    "forward": "forward forwards forwardprice fwd f".split(),
-    "discount": "discount discounts discountfactor df".split(),
-}
-_MOST_LINES_ABOVE_LABELS = 50
+_LABELS = names.vocabulary(*RULES, "call_put")
 
 
-def find_header(lines: Iterable[Sequence[Any]]) -> tuple[int, dict[str, int]]:
-    """The line that holds the labels, and the place of each column in it. Other columns are ignored."""
-    best: dict[str, int] = {}
-    for index, line in enumerate(islice(lines, _MOST_LINES_ABOVE_LABELS)):
-        words = [names.squeezed(cell[:60]) if isinstance(cell, str) else None for cell in line]
-        labels = {name: next((word for word in known if word in words), None) for name, known in _LABELS.items()}
-        places = {name: words.index(label) for name, label in labels.items() if label}
-        if places.keys() >= set(NEEDED):
-            if twice := [name for name in places if words.count(labels[name]) > 1]:
-                raise HestonError(Ifail.MARKET_TABLE, f"quotes has two columns labelled {twice[0]}")
-            return index, places
-        best = max(best, places, key=len)
-    lacking = f"no column labelled {' or '.join(name for name in NEEDED if name not in best)}" if best else "no header"
-    reason = f"quotes has {lacking}: it needs {', '.join(NEEDED)}. HESTON_QUOTES makes them from a downloaded chain"
-    raise HestonError(Ifail.MARKET_TABLE, reason)
+def find_quotes(rows: tables.Lines) -> tables.Table:
+    """The quote table among `rows`. Other columns are ignored."""
+    table = tables.find_table(rows, _LABELS, NEEDED)
+    if table.missing:
+        lacking = f"no column labelled {' or '.join(table.missing)}" if table.places else "no header"
+        reason = f"quotes has {lacking}: it needs {', '.join(NEEDED)}. HESTON_QUOTES makes them from a downloaded chain"
+        raise HestonError(Ifail.MARKET_TABLE, reason)
+    # Weights count only against each other, so they may be in any unit.
+    table.require_clear_labels("quotes", Ifail.MARKET_TABLE, converted=("weight",))
+    return table
 
 
 def with_weights_left_open(options: Options) -> Options:
+    """For a table with no weights, so that the fit takes them from the spreads."""
     return options.with_row(rules.WEIGHTS, NONE)
 
 
@@ -102,18 +84,21 @@ def _blank(column: object) -> Bools:
 
 def _columns(table: Any) -> dict[str, Any]:
     """Arrays of one length, or single values, by the names of the columns."""
-    labels = getattr(getattr(table, "dtype", None), "names", None) or getattr(table, "columns", None)
-    if labels is not None or hasattr(table, "keys"):
-        labels = list(table.keys() if labels is None else labels)
-        columns = {name: _array(table[labels[place]]) for name, place in find_header([labels])[1].items()}
+    labels = tables.labels_of(table)
+    if labels is None and hasattr(table, "keys"):
+        labels = list(table.keys())
+    if labels is not None:
+        # Only a unit in a label makes the values matter to the search.
+        has_unit = any(isinstance(label, str) and names.unit(label) for label in labels)
+        found = find_quotes((has_unit and tables.as_rows(table)) or [labels])
+        columns = {name: _array(table[found.label(name)]) for name in found.places}
     else:
         rows = table.tolist() if isinstance(table, np.ndarray) else table
         if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
             reason = "must be what quotes() returns, a dict of columns, a DataFrame, or rows under a header"
             raise HestonError(Ifail.MARKET_TABLE, f"quotes = {rules.shown(table)}, {reason}")
-        header, places = find_header(rows)
-        body = rows[header + 1 :]
-        columns = {name: _array([row[at] if at < len(row) else None for row in body]) for name, at in places.items()}
+        found = find_quotes(rows)
+        columns = {name: _array(found.column(name)) for name in found.places}
     longest = max(columns, key=lambda name: columns[name].size)
     for name, column in columns.items():
         if column.shape not in ((), (columns[longest].size,)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heston_xl.core import limits, rules
+from heston_xl.core import limits, names, rules, tables
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.rules import Rule
@@ -78,12 +78,43 @@ def repeated_pillar(times: Floats) -> tuple[int, int] | None:
     return first, second
 
 
+def find_curve(rows: tables.Lines, name: str, either_way: bool = False) -> tables.Table | None:
+    """The table with the columns `expiry` and `name`, which is rate or dividend. None if `rows` hold plain rates."""
+    table = tables.find_table(rows, names.vocabulary("expiry", name), ("expiry", name), either_way)
+    if not table.missing:
+        table.require_clear_labels(f"the curve given for {name}", Ifail.MARKET_TABLE)
+        return table
+    if tables.find_table(rows, names.vocabulary("expiry"), ("expiry",), either_way).places:
+        raise unreadable_curve(name, f"has no column labelled {name} beside its expiry")
+    words = {names.squeezed(cell) for cell in table.labels if isinstance(cell, str) and cell.strip()[:1].isalpha()}
+    if table.places and table.labels_across and len(rows) > 1 and len(words) > 1:
+        raise unreadable_curve(name, "has no column labelled expiry")
+    return None
+
+
+def unreadable_curve(name: str, reason: str) -> HestonError:
+    """IFAIL 27, for the argument `name`."""
+    return HestonError(Ifail.MARKET_TABLE, f"the curve given for {name} {reason}")
+
+
 def as_curve(value: Any, term: Rule) -> Curve | None:
     """A Curve, or any table by columns (a dict, a DataFrame) that has `expiry` and the term's name. Otherwise None."""
     if isinstance(value, Curve):
         return value
-    if not hasattr(value, "keys") or "expiry" not in (columns := list(value.keys())):
+    if type(value) is np.ndarray and not value.dtype.names:
         return None
-    if term.name not in columns:
-        raise HestonError(Ifail.MARKET_TABLE, f"the curve given for {term.name} has no column {term.name}")
-    return Curve(value["expiry"], value[term.name])
+    if hasattr(value, "keys") and not hasattr(value, "columns") and "expiry" in list(value.keys()):
+        value = dict(value)
+    if (labels := tables.labels_of(value)) is None:
+        return None
+    table = find_curve([labels, []], term.name)
+    if table is None:
+        for label in labels:
+            names.require_fitting_label(label, term.name, Ifail.MARKET_TABLE)
+        return None
+    times, rates = (value[table.label(name)] for name in ("expiry", term.name))
+    if np.ndim(times) == np.ndim(rates) == 1:
+        # In a market table they end in blanks, as other columns are longer.
+        count = max(len(tables.trimmed(column)) for column in (times, rates))
+        times, rates = list(times)[:count], list(rates)[:count]
+    return Curve(times, rates)

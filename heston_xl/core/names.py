@@ -15,8 +15,8 @@ from heston_xl.core.parameters import FORMS
 
 # The other labels of a column, after `squeezed`. An earlier one wins, so a table may hold a tenor beside its expiry.
 SYNONYMS = {
-    "expiry": "expiries expiration expirydate expirationdate expiryyears maturity maturities maturitydate timetoexpiry "
-    "tenor tenors term time years t ttm pillar",
+    "expiry": "expiries expiryyears maturity maturities timetoexpiry tenor tenors term time years t ttm pillar "
+    "expiration expirydate expirationdate maturitydate",
     "strike": "strikes strikeprice k",
     "call_put": "putcall cp optiontype type",
     "bid": "bids",
@@ -56,7 +56,7 @@ _UNITS = {
 }
 _REMARK = re.compile(r"[(\[] *(?:in )?(?:years?|yrs?|y|date|decimal|[$€£¥]|usd|eur|gbp|jpy|chf) *[)\]]")
 # Behind every synonym.
-_LAST_RANK = 1000
+LAST_RANK = 1000
 # No vol is quoted as so small a percentage.
 SURELY_A_FRACTION = 0.5
 
@@ -106,7 +106,7 @@ def vocabulary(*columns: str, **synonyms: str) -> Callable[[str], tuple[str, int
         if (stated := unit(label)) is None:
             return known.get(squeezed(words))
         found = known.get(squeezed(re.sub(rf"(?:\bin )?(?:{_UNITS[stated]})", "", words)))
-        return found and (found[0], found[1] + _LAST_RANK)
+        return found and (found[0], found[1] + LAST_RANK)
 
     return named
 
@@ -126,13 +126,13 @@ def require_fitting_label(label: object, name: str, ifail: int, cells: Sequence[
         raise HestonError(ifail, f"{start}: check the order of the arguments", malformed=True)
     if stated is None or (stated in ("days", "weeks", "months") and kind not in ("time", None)):
         return
-    values = [parse(cell) if isinstance(cell, str) and "%" not in cell else cell for cell in cells]
+    values = [parse(cell) if isinstance(cell, str) and "%" not in cell else cell for cell in cells if cell is not None]
     numbers = [value for value in values if isinstance(value, Real)]
-    if len(cells) and (not numbers or (kind == "vol" and stated == "percent" and median(numbers) <= SURELY_A_FRACTION)):
+    if values and (not numbers or (kind == "vol" and stated == "percent" and median(numbers) <= SURELY_A_FRACTION)):
         return
     advice = "give 5% as 0.05" if stated in ("percent", "basis points") else "give years, or tenors such as 90D"
-    if kind == "price":
-        advice = "give the level itself"
+    if kind == "price" or name == "amount":
+        advice = "give it in money"
     raise HestonError(ifail, f"{start}, in {stated}: drop the unit, and {advice}", malformed=True)
 
 
@@ -147,6 +147,11 @@ def parameter(label: str, form: str) -> str | None:
     parts = [squeezed(part) for part in re.split(r"[()\[\]]", label)]
     found = {known[part] for part in parts if part in known}
     return found.pop() if len(found) == 1 and parts[0] in known else None
+
+
+def parameter_vocabulary(form: str) -> Callable[[str], tuple[str, int] | None]:
+    """For `tables.find_table`. No label of a parameter outranks another, so two of them are a repeat."""
+    return lambda label: (name, 0) if (name := parameter(label, form)) else None
 
 
 def split(text: str, form: str) -> list[str]:

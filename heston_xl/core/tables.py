@@ -1,10 +1,12 @@
 """Labelled tables as people lay them out: the one search for a header, and the columns under it."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
+
+import numpy as np
 
 from heston_xl.core import names, rules
 from heston_xl.core.errors import HestonError
@@ -63,24 +65,29 @@ class Table:
         """All the cells under a label, blanks too, or none if there is no such column. See `trimmed`."""
         return self._under(self.places[name]) if name in self.places else []
 
-    def other_columns(self) -> Iterator[tuple[Any, list[Any]]]:
+    def other_columns(self, but: Collection[int] = ()) -> Iterator[tuple[Any, list[Any]]]:
         """The label and cells of each column that was not asked for, for the caller to use, refuse or take as notes."""
-        taken = set(self.places.values())
+        taken = {*self.places.values(), *but}
         for place in range(max(map(len, self.lines), default=0)):
             if place not in taken:
                 yield self.labels[place] if place < len(self.labels) else None, self._under(place)
+
+    def columns(self, *wanted: str) -> list[list[Any]]:
+        """Those columns, cut at the last line in which any of them has a value."""
+        found = [trimmed(self.column(name)) for name in wanted]
+        return [column + [None] * (max(map(len, found)) - len(column)) for column in found]
 
     def where(self, index: int) -> str:
         """Such as "row 7", for the cell at `index` in a column."""
         return f"{'row' if self.labels_across else 'column'} {self.header + index + 2}"
 
-    def require_clear_labels(self, name: str, ifail: int) -> None:
-        """Refuses a label given twice, or with a unit that we do not convert. `name` is the table's."""
+    def require_clear_labels(self, name: str, ifail: int, converted: Collection[str] = ()) -> None:
+        """Refuses a label given twice, or one with a unit that is not `converted`. `name` is the table's."""
         for column, second in self.repeats.items():
             both = f"{rules.shown(self.label(column))} and {rules.shown(self.labels[second])}"
             raise HestonError(ifail, f"{name} has two columns labelled {column}: it labels it twice, as {both}", True)
         for column in self.places:
-            if names.unit(self.label(column)):
+            if column not in converted and names.unit(self.label(column)):
                 names.require_fitting_label(
                     self.label(column), column, ifail, self.column(column), f"{column} in {name}"
                 )
@@ -128,6 +135,22 @@ def _places(line: Sequence[Any], vocabulary: Vocabulary) -> tuple[dict[str, int]
         each.sort()
     repeats = {name: each[1][1] for name, each in found.items() if len(each) > 1 and each[0][0] == each[1][0]}
     return {name: each[0][1] for name, each in found.items()}, repeats
+
+
+def labels_of(table: Any) -> list[Any] | None:
+    """The labels of a dict of columns, a DataFrame or a record array. None for anything else."""
+    labels = getattr(getattr(table, "dtype", None), "names", None) or getattr(table, "columns", None)
+    return list(labels) if labels is not None else list(table) if isinstance(table, Mapping) else None
+
+
+def as_rows(table: Any) -> list[list[Any]] | None:
+    """Such a table as rows under a header. A single value is a column of one."""
+    if (labels := labels_of(table)) is None:
+        return None
+    # By place, as a DataFrame may have a label twice.
+    columns = [table.iloc[:, at] if hasattr(table, "iloc") else table[label] for at, label in enumerate(labels)]
+    cells = [column if np.iterable(column) and not isinstance(column, str) else [column] for column in columns]
+    return [labels, *map(list, zip_longest(*cells))]
 
 
 def _is_not_available(cell: object) -> bool:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from heston_xl.core import limits, names, rules
+from heston_xl.core import limits, names, rules, tables
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.parameters import FORMS, in_order_of_codes
@@ -25,9 +26,7 @@ _LAYOUT = (
 )
 # What HESTON_CALIBRATE and HESTON_FIT put beside the table under show="all".
 _FIT_REPORT = frozenset({"rmse", "maxerror", "iterations", "inside", "converged", "feller", "ifail", "message"})
-_MOST_LINES_ABOVE_LABELS = 50
-
-Lines = Sequence[Sequence[Any]]
+_MARKET = names.vocabulary(*names.MARKET_COLUMNS)
 
 
 def _unreadable(reason: str) -> HestonError:
@@ -36,6 +35,7 @@ def _unreadable(reason: str) -> HestonError:
 
 @remembering
 def read_model(block: Block) -> Model:
+    """From a model table, or a market table."""
     form, columns = _labelled_columns(block)
     for name in _NAMES[form]:
         if not columns.get(name):
@@ -69,26 +69,24 @@ def _lengths(label: str, cells: Sequence[Any], numbered: bool) -> list[float]:
 
 def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
     """The form, and the cells under each label, without the empty lines and notes among them."""
-    form, header, body = _find_labels(block)
-    places: dict[str, int] = {}
-    for place, label in enumerate(header):
-        name = names.parameter(label, form) if isinstance(label, str) else None
-        if name is None:
-            _require_only_notes(block.name, label, [line[place] for line in body])
-        elif name in places:
-            raise _unreadable(
-                f"{block.name} labels {name} twice, as {rules.shown(header[places[name]])} and {rules.shown(label)}"
-            )
-        else:
-            places[name] = place
-    lines = [[line[place] for place in places.values()] for line in body]
+    form, table = _find_labels(block)
+    for name, second in table.repeats.items():
+        both = f"{rules.shown(table.label(name))} and {rules.shown(table.labels[second])}"
+        raise _unreadable(f"{block.name} labels {name} twice, as {both}")
+    market = tables.find_table([table.labels], _MARKET, ("today", "spot"))
+    for label, cells in table.other_columns(but=() if market.missing else market.places.values()):
+        _require_only_notes(block.name, label, cells)
+    lines = list(zip(*table.columns(*table.places), strict=True))
+    if lines and _is_note(lines[0]):
+        for name, unit in zip(table.places, lines[0], strict=True):
+            stated = names.unit(unit) if isinstance(unit, str) else None
+            is_large = any(isinstance(cell, Real) and abs(cell) > 1 for cell in table.column(name))
+            if stated and (is_large or stated != "percent"):
+                raise _unreadable(f"{block.name} gives {name} in {rules.shown(unit)}: use years, and fractions")
     if len(lines) > 1:
         lines = [line for line in lines if not all(map(is_blank, line))]
         lines = [line for line in lines if not _is_note(line)] or lines
-    columns = {name: [line[index] for line in lines] for index, name in enumerate(places)}
-    for column in columns.values():
-        while column and is_blank(column[-1]):
-            column.pop()
+    columns = {name: tables.trimmed([line[index] for line in lines]) for index, name in enumerate(table.places)}
     if columns.get("ts") and columns.get("until"):
         raise _unreadable(f"{block.name} gives the intervals twice, as ts and as until")
     return form, columns
@@ -100,22 +98,17 @@ def _is_note(line: Sequence[Any]) -> bool:
     return all(isinstance(cell, str) and (is_words(cell) or not names.squeezed(cell)) for cell in filled)
 
 
-def _find_labels(block: Block) -> tuple[str, Sequence[Any], Lines]:
-    """The line with the most labels, across or down, and the lines after it."""
-    best, found = 0, None
-    rows = block.rows()
-    for across in (True, False):
-        lines: Lines = rows if across else list(zip(*rows, strict=True))
-        for index, line in enumerate(lines[:_MOST_LINES_ABOVE_LABELS]):
-            words = [cell for cell in line if isinstance(cell, str) and cell]
-            for form in LABELS if len(words) > best else ():
-                known = {names.parameter(word, form) for word in words} - {None}
-                if len(known) > best:
-                    best, found = len(known), (form, line, lines[index + 1 :])
-                if known.issuperset(_NAMES[form]):
-                    return form, line, lines[index + 1 :]
-    if found is not None:
-        return found
+def _find_labels(block: Block) -> tuple[str, tables.Table]:
+    """The form that has all its labels, or else the most."""
+    rows, found = block.rows(), {}
+    for either_way in (False, True):
+        for form, needed in _NAMES.items():
+            found[form] = tables.find_table(rows, names.parameter_vocabulary(form), needed, either_way)
+            if not found[form].missing:
+                return form, found[form]
+    form = max(found, key=lambda form: len(found[form].places))
+    if found[form].places:
+        return form, found[form]
     for cell in block.cells:
         if isinstance(cell, CellError):
             raise InputError.of(cell, Ifail.MODEL_TABLE, block.name)
@@ -128,7 +121,7 @@ def _require_only_notes(table: str, label: object, cells: Sequence[Any]) -> None
     word = names.squeezed(label) if isinstance(label, str) else ""
     if isinstance(label, CellError):
         raise InputError.of(label, Ifail.MODEL_TABLE, f"a label in {table}")
-    if word in _FIT_REPORT or not any(map(_is_number, cells)):
+    if word in _FIT_REPORT or not any(map(_is_number, tables.trimmed(cells))):
         return
     if word in names.AMBIGUOUS:
         raise _unreadable(f"{label} is the long-run variance in some books and the vol of vol in others")
@@ -176,9 +169,11 @@ def columns_of(model: Model, values: Mapping[str, Any]) -> dict[str, list[Cell]]
 
 
 def side_by_side(columns: Sequence[Sequence[Cell]]) -> Rows:
+    """Columns as rows, with blanks under the short ones."""
     height = max(map(len, columns))
     return [[column[row] if row < len(column) else "" for column in columns] for row in range(height)]
 
 
 def under_labels(columns: Mapping[str, Sequence[Cell]]) -> Rows:
+    """Columns as rows under a header."""
     return [list(columns), *side_by_side(list(columns.values()))]

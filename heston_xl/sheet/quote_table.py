@@ -14,7 +14,7 @@ from heston_xl.calibration.quote_table import (
     RULES,
     SIDED,
     TERMS,
-    find_header,
+    find_quotes,
     with_weights_left_open,
 )
 from heston_xl.core.errors import HestonError, Ifail
@@ -25,20 +25,19 @@ from heston_xl.sheet.summaries import whole_book
 
 def read_quote_table(block: Block) -> Options:
     """The rows that hold a quote. A message counts the rows of the whole range."""
-    cells, width = block.cells, block.width
     try:
-        header, places = find_header(cells[start : start + width] for start in range(0, len(cells), width))
+        table = find_quotes(block.rows())
     except HestonError:
         block.filled(Ifail.MARKET_TABLE)  # An error from HESTON_QUOTES says more.
         raise
-    below = {name: cells[(header + 1) * width + place :: width] for name, place in places.items()}
+    below = {name: table.column(name) for name in table.places}
     blank = {name for name, column in below.items() if all(map(_is_blank, column))}
     below = {name: column for name, column in below.items() if name in NEEDED or name not in blank}
     if "vol" in blank:
         raise HestonError(Ifail.QUOTE, "too few quotes: there is no vol under the header")
 
     def column(name: str, body: list[Any]) -> Block:
-        return Block(name, list(zip([None] * (header + 1) + body)))
+        return Block(name, list(zip([None] * (table.header + 1) + body)))
 
     given = {
         rule.name: column(rule.name, below[name]) if name in below else Block(rule.name, DEFAULTS[name])
@@ -53,7 +52,6 @@ def read_quote_table(block: Block) -> Options:
 
 
 def _is_blank(cell: object) -> bool:
-    """An array formula pads with #N/A."""
     return cell is None or is_missing(cell.code if isinstance(cell, CellError) else cell)
 
 
@@ -63,6 +61,8 @@ def as_cell(value: float) -> Cell:
 
 
 def as_cells(table: Mapping[str, NDArray[Any]]) -> dict[str, list[Cell]]:
+    """NumPy's columns as cells."""
+
     def cells(column: NDArray[Any]) -> list[Any]:
         plain = column.dtype.kind == "U" or (column.dtype.kind == "f" and np.isfinite(column).all())
         return column.tolist() if plain else list(map(as_cell, column.tolist()))
