@@ -35,7 +35,7 @@ class Supplied(NamedTuple):
 
 
 @dataclass
-class Chain:
+class OptionChain:
     """An element for each option. `reasons` is blank for one that is still in; `others` are rows that hold none.
 
     `spots`, `forwards` and `rates` are what the chain states, or NaN. Without a spread, `bids` and `asks` are the same
@@ -51,10 +51,11 @@ class Chain:
     spots: Floats
     forwards: Floats
     rates: Floats
+    today: float
     quoted_as: str
     strike_label: str
     others: list[tuple[int, str]]
-    doubts: list[str]
+    warnings: list[str]
 
     def __post_init__(self) -> None:
         self.live: Bools = np.ones(len(self.rows), np.bool_)
@@ -83,18 +84,18 @@ class Chain:
             raise unreadable(f"no quote of the chain can be used. Most often the option {told}")
 
 
-def read_chain(grid: Rows, supplied: Supplied) -> Chain:
-    listing = Listing(grid)
-    others = [(row, "the row has no strike") for row in listing.strays]
+def read_chain(rows: Rows, supplied: Supplied) -> OptionChain:
+    listing = Listing(rows)
+    warnings: list[str] = []
+    others = [(row, "the row has no strike") for row in listing.other_rows]
     others += [(row, "the option is on another underlying") for row in _keep_underlying(listing, supplied.underlying)]
-    others += [(row, "the option was quoted on another day") for row in keep_one_day(listing, supplied.today)]
+    others += [(row, "the option was quoted on another day") for row in keep_one_day(listing, supplied.today, warnings)]
     others += [(row, "the option was quoted at another time") for row in keep_latest(listing, supplied.today)]
-    doubts: list[str] = []
-    expiries = years_to_expiry(listing, supplied.today, supplied.expiry, doubts)
+    expiries, today = years_to_expiry(listing, supplied.today, supplied.expiry, warnings)
     bid, ask = ("bid", "ask") if "bid" in listing.cells else ("price" if "price" in listing.cells else "last",) * 2
     bids, asks = listing.numbers(bid), listing.numbers(ask)
     spots = listing.numbers("spot")
-    chain = Chain(
+    chain = OptionChain(
         rows=listing.rows,
         sides=_sides(listing, expiries, asks),
         expiries=expiries,
@@ -104,10 +105,11 @@ def read_chain(grid: Rows, supplied: Supplied) -> Chain:
         spots=spots if (spots > 0).any() else np.full(len(bids), listing.titles.spot),
         forwards=listing.numbers("forward"),
         rates=listing.numbers("rate"),
+        today=today,
         quoted_as=bid,
         strike_label=listing.labels.get("strike", ""),
         others=others,
-        doubts=doubts,
+        warnings=warnings,
     )
     chain.drop(chain.sides == 0, "is marked neither call nor put")
     chain.drop(np.isnan(expiries), "has no expiry that can be read")

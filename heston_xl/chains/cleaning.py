@@ -7,9 +7,9 @@ import numpy as np
 
 from heston_xl.calibration.spreads import spread_weights
 from heston_xl.chains import arbitrage, black, limits
-from heston_xl.chains.chain import Chain
+from heston_xl.chains.chain import OptionChain
 from heston_xl.chains.forwards import find_forwards
-from heston_xl.chains.table import Cleaned, Quotes, Table, curve_table, dropped_table, unreadable
+from heston_xl.chains.table import Cleaned, Columns, Quotes, curve_table, dropped_table, unreadable
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints
@@ -30,7 +30,7 @@ class Settings(NamedTuple):
     min_delta: float
 
 
-def clean(chain: Chain, settings: Settings) -> Cleaned:
+def clean(chain: OptionChain, settings: Settings) -> Cleaned:
     too_soon = chain.expiries * DAYS_A_YEAR < settings.min_days - 1e-9
     chain.drop(too_soon, f"expires in under {settings.min_days:g} days (min_days)")
     chain.require_some()
@@ -52,24 +52,24 @@ def clean(chain: Chain, settings: Settings) -> Cleaned:
 
     kept = [index for index, members in enumerate(groups) if chain.live[members].any()]
     expiries, nearest = np.unique(quotes["expiry"]), float(market.forwards[kept[0]])
-    spot, doubts = market.spot if market.spot > 0 else nearest, chain.doubts + market.doubts
+    spot, warnings = market.spot if market.spot > 0 else nearest, chain.warnings + market.warnings
     if abs(math.log(nearest / spot)) > 0.15 + 0.5 * expiries[0]:
-        doubts.append(f"the spot {spot:g} is far from the nearest forward, {nearest:.6g}: supply the right spot")
+        warnings.append(f"the spot {spot:g} is far from the nearest forward, {nearest:.6g}: supply the right spot")
     among = sum(_among_the_kept(chain, groups[index], stale) for index in kept)
     if among > max(_MOST_STALE * len(quotes["vol"]), 3):
-        doubts.append(f"{among} quotes near the money contradict the rest: are expiries or underlyings mixed?")
+        warnings.append(f"{among} quotes near the money contradict the rest: are expiries or underlyings mixed?")
     if chain.quoted_as == "last":
-        doubts.append("the chain has no bid and ask, and its last trades may be stale")
+        warnings.append("the chain has no bid and ask, and its last trades may be stale")
     curve = curve_table(expiries, market.forwards[kept], market.rates[kept], spot)
-    return Cleaned(Quotes(quotes, curve, dropped_table(chain.dropped()), spot), doubts)
+    return Cleaned(Quotes(quotes, curve, dropped_table(chain.dropped()), spot, chain.today), warnings)
 
 
-def _among_the_kept(chain: Chain, members: Ints, stale: Bools) -> int:
+def _among_the_kept(chain: OptionChain, members: Ints, stale: Bools) -> int:
     kept, strikes = chain.strikes[members[chain.live[members]]], chain.strikes[members[stale[members]]]
     return int(np.count_nonzero((strikes > kept.min()) & (strikes < kept.max())))
 
 
-def _by_expiry(chain: Chain) -> list[Ints]:
+def _by_expiry(chain: OptionChain) -> list[Ints]:
     """The options that are still in, by expiry and then by strike."""
     live = np.flatnonzero(chain.live)
     live = live[np.lexsort((chain.strikes[live], chain.expiries[live]))]
@@ -80,7 +80,7 @@ def _by_expiry(chain: Chain) -> list[Ints]:
     return groups
 
 
-def _drop_repeats(chain: Chain) -> None:
+def _drop_repeats(chain: OptionChain) -> None:
     """Keeps the tightest quote of each contract. Many that disagree are not of one contract at all."""
     live = np.flatnonzero(chain.live)
     keys = (chain.sides, chain.strikes, chain.expiries)
@@ -97,7 +97,7 @@ def _drop_repeats(chain: Chain) -> None:
     chain.drop(second, "is quoted in another row too, no wider")
 
 
-def _drop_arbitrages(chain: Chain, members: Ints, forward: float, discount: float) -> None:
+def _drop_arbitrages(chain: OptionChain, members: Ints, forward: float, discount: float) -> None:
     for side in (CALL, PUT):
         outward = members[chain.live[members] & (chain.sides[members] == side)][::side]
         stale = arbitrage.out_of_order(chain.bids[outward], chain.asks[outward])
@@ -111,7 +111,7 @@ def _drop_arbitrages(chain: Chain, members: Ints, forward: float, discount: floa
     chain.drop(own[stale], "is out of line with the strikes beside it: a butterfly has a negative price")
 
 
-def _quote_table(chain: Chain, forwards: Floats, discounts: Floats, min_delta: float) -> Table:
+def _quote_table(chain: OptionChain, forwards: Floats, discounts: Floats, min_delta: float) -> Columns:
     """Of the options that also pass the tests of their vol."""
     own = np.flatnonzero(chain.live)
     own = own[np.lexsort((chain.strikes[own], chain.expiries[own]))]

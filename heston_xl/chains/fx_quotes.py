@@ -13,7 +13,7 @@ from heston_xl.chains import fx_surface
 from heston_xl.chains.fx_surface import ATM, BUTTERFLY, CALL_VOL, PUT_VOL, REVERSAL, Key
 from heston_xl.chains.quotes import one_number, rate_curve
 from heston_xl.chains.sources import read_rows
-from heston_xl.chains.table import Cleaned, Quotes, curve_table, dropped_table, unreadable
+from heston_xl.chains.table import Cleaned, Note, Quotes, curve_table, dropped_table, unreadable
 from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.names import squeezed
@@ -26,7 +26,7 @@ _NORMAL = NormalDist()
 class _Convention(NamedTuple):
     spot_delta: bool
     premium_included: bool
-    neutral: bool
+    atm: str
 
 
 def fx_quotes(
@@ -51,22 +51,24 @@ def evaluate_fx_quotes(surface: Any, spot: float, rate: Any, dividend: Any, delt
     spot = one_number(spot, rules.SPOT)
     domestic, foreign = rate_curve(rate, rules.RATE), rate_curve(dividend, rules.DIVIDEND)
     kind = _word(delta, "delta", _DELTAS)
-    convention = _Convention("SPOT" in kind, "PREMIUM" in kind, _word(atm, "atm", _ATMS) == "NEUTRAL")
+    atm = _word(atm, "atm", _ATMS)
     read = fx_surface.read_surface(read_rows(surface, "surface", fx_surface.has_surface))
-    points, dropped = [], [(row, "the row has no tenor") for row in read.strays]
+    convention = _Convention("SPOT" in kind, "PREMIUM" in kind, read.atm or atm)
+    points, dropped = [], read.dropped
     for index, (row, expiry) in enumerate(zip(read.rows, read.expiries.tolist(), strict=True)):
+        growths = float(domestic.integral(expiry)), float(foreign.integral(expiry))
         for key, vol in _smile({key: float(column[index]) for key, column in read.vols.items()}).items():
             name = f"the {fx_surface.described(key)}"
             if math.isnan(vol):
                 dropped.append((row, f"{name} lacks a number"))
             elif not rules.VOLS.low <= vol <= rules.VOLS.high:
                 dropped.append((row, f"{name} comes to a vol of {vol:.2%}"))
-            elif math.isnan(k := _moneyness(key, vol, expiry, float(foreign.integral(expiry)), convention)):
+            elif math.isnan(k := _moneyness(key, vol, expiry, growths, convention)):
                 dropped.append((row, f"{name} has no strike with that delta"))
             else:
                 points.append((expiry, k, vol))
     if not points:
-        raise unreadable(f"no quote of the surface can be used: in row {dropped[0][0]}, {dropped[0][1]}")
+        raise unreadable(f"no quote of the surface can be used: in row {dropped[-1][0]}, {dropped[-1][1]}")
     expiries, moneyness, vols = np.array(sorted(points)).T.copy()
     forwards = spot * np.exp(domestic.integral(expiries) - foreign.integral(expiries))
     quotes = {
@@ -82,7 +84,9 @@ def evaluate_fx_quotes(surface: Any, spot: float, rate: Any, dividend: Any, delt
     }
     pillars, first = np.unique(expiries, return_index=True)
     curve = curve_table(pillars, forwards[first], domestic.rate(pillars), spot) | {"dividend": foreign.rate(pillars)}
-    return Cleaned(Quotes(quotes, curve, dropped_table(dropped), spot), read.doubts)
+    notes = [*read.notes, Note("at-the-money strike", convention.atm, "its label" if read.atm else "atm")]
+    notes.sort(key=lambda note: note.item == "not used")
+    return Cleaned(Quotes(quotes, curve, dropped_table(dropped), spot, notes=tuple(notes)), read.warnings)
 
 
 def _smile(quoted: dict[Key, float]) -> dict[Key, float]:
@@ -97,14 +101,15 @@ def _smile(quoted: dict[Key, float]) -> dict[Key, float]:
     return smile
 
 
-def _moneyness(key: Key, vol: float, expiry: float, foreign_growth: float, convention: _Convention) -> float:
-    """The log of strike over forward, or NaN if no strike has the delta."""
+def _moneyness(key: Key, vol: float, expiry: float, growths: tuple[float, float], convention: _Convention) -> float:
+    """The log of strike over forward, or NaN if no strike has the delta. `growths` are rate x time, domestic first."""
     kind, delta = key
     deviation = vol * math.sqrt(expiry)
     if kind == ATM:
-        return convention.neutral * deviation**2 / (-2 if convention.premium_included else 2)
+        neutral = deviation**2 / (-2 if convention.premium_included else 2)
+        return {"NEUTRAL": neutral, "FORWARD": 0.0, "SPOT": growths[1] - growths[0]}[convention.atm]
     sign = 1 if kind == CALL_VOL else -1
-    size = delta / 100 * (math.exp(foreign_growth) if convention.spot_delta and expiry <= _LAST_SPOT_DELTA else 1)
+    size = delta / 100 * (math.exp(growths[1]) if convention.spot_delta and expiry <= _LAST_SPOT_DELTA else 1)
     if size >= 1:
         return math.nan
     plain = deviation**2 / 2 - sign * deviation * _NORMAL.inv_cdf(size)

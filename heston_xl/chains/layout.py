@@ -20,10 +20,10 @@ _SHARED = ("strike", "type", "expiry", "days", "years", "time", "today", "spot",
 _NAMING = ("symbol", "name", "root", "morning", "adjusted", "size")
 # A heading may come between the header and the first contract.
 _ROWS_TO_A_CONTRACT = 4
-_STRAY_CODES = 2
+_ODD_CODES = 2
 
 
-class Block(NamedTuple):
+class ColumnSet(NamedTuple):
     """The column of each role for one option a row. `side` is 0 unless the labels say it."""
 
     columns: dict[str, int]
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     """`header` counts from 0. There are two `blocks` where calls and puts are side by side."""
 
     header: int
-    blocks: list[Block]
+    blocks: list[ColumnSet]
 
 
 def has_chain(rows: Rows) -> bool:
@@ -67,7 +67,7 @@ def find_layout(rows: Rows) -> Layout:
             for role, options in places.items()
             if options and (role in quoted or role not in PREMIUMS)
         }
-        blocks.append(Block(columns, side))
+        blocks.append(ColumnSet(columns, side))
     if count == 2 and blocks[0].side == blocks[1].side != 0:
         raise unreadable(f"row {header + 1} has two columns of {quoted[0]} for the same options: supply one")
     return Layout(header, blocks)
@@ -131,7 +131,7 @@ def _holds_numbers(cells: list[Any], above: float = -np.inf) -> bool:
 def _holds_sides(cells: list[Any]) -> bool:
     """Words for them, or two codes such as 1 and -1. A row of units or totals may hold something else."""
     counts = sorted(Counter(str(cell) for cell in cells if not is_blank(cell)).values(), reverse=True)
-    return any(map(side_of, cells)) or (len(counts) > 1 and sum(counts[2:]) <= _STRAY_CODES < counts[1])
+    return any(map(side_of, cells)) or (len(counts) > 1 and sum(counts[2:]) <= _ODD_CODES < counts[1])
 
 
 def _holds_names(cells: list[Any]) -> bool:

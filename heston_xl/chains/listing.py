@@ -24,14 +24,14 @@ _SIDED_STRIKE = re.compile(r"([0-9][0-9.,]{0,20}) ?(C|P|CE|PE|Call|Put)")
 class Listing:
     """`cells` has a list for each role that the chain has a column for, and for what headings say: `section`.
 
-    `rows` count from 1. `blocks` is 1 for the options on the right of a chain that is side by side. `strays` are the
-    rows that hold something, but no option.
+    `rows` count from 1. `blocks` is 1 for the options on the right of a chain that is side by side. `other_rows` hold
+    something, but no option.
     """
 
-    def __init__(self, grid: Rows) -> None:
-        layout = find_layout(grid)
-        body, first = grid[layout.header + 1 :], layout.header + 2
-        self.labels = {role: str(grid[layout.header][place]) for role, place in layout.blocks[0].columns.items()}
+    def __init__(self, rows: Rows) -> None:
+        layout = find_layout(rows)
+        body, first = rows[layout.header + 1 :], layout.header + 2
+        self.labels = {role: str(rows[layout.header][place]) for role, place in layout.blocks[0].columns.items()}
         self.side_by_side = len(layout.blocks) == 2
         self.cells = {
             role: [row[place] for place in (block.columns[role] for block in layout.blocks) for row in body]
@@ -42,7 +42,7 @@ class Listing:
         if not self.side_by_side and "strike" in self.cells:
             self._split_strikes()
         self.mark = decimal_mark(chain(*(self.cells.get(role, ()) for role in (*PREMIUMS, "strike", "spot"))))
-        self.titles = read_titles(grid[: layout.header], self.mark)
+        self.titles = read_titles(rows[: layout.header], self.mark)
         contracts = [symbols.contract(cell) for cell in self.cells.pop("symbol", ())]
         if contracts:
             roots, self.cells["symbol_expiry"], sides, strikes = map(list, zip(*contracts, strict=True))
@@ -58,7 +58,7 @@ class Listing:
         if "symbol" in own:
             self.sides = np.where(self.sides, self.sides, sides)
         listed = self.strikes > 0
-        self.strays = self._read_between(grid, layout, listed.reshape(-1, len(body)).max(axis=0))
+        self.other_rows = self._read_between(rows, layout, listed.reshape(-1, len(body)).max(axis=0))
         self.keep(listed)
         if not len(self.rows):
             raise unreadable(f"the chain has no strike that is a positive number under its header in row {first - 1}")
@@ -69,27 +69,27 @@ class Listing:
         if 2 * sum(map(bool, found)) > len(found):
             self.cells["strike"], self.cells["type"] = ([each and each[part] for each in found] for part in (1, 2))
 
-    def _read_between(self, grid: Rows, layout: Layout, listed: Bools) -> list[int]:
+    def _read_between(self, rows: Rows, layout: Layout, listed: Bools) -> list[int]:
         """Reads the rows that have no strike: headings, the header again, totals and notes."""
         day, side = None, 0
-        for row in grid[: layout.header]:
+        for row in rows[: layout.header]:
             day, side = _or_else(heading(row), (day, side))
-        header = [label_of(cell) for cell in grid[layout.header]]
-        sections, strays, headed = [], [], False
+        header = [label_of(cell) for cell in rows[layout.header]]
+        sections, other_rows, headed = [], [], False
         for index, is_listed in enumerate(listed.tolist(), start=layout.header + 1):
-            if not is_listed and not all(map(is_blank, row := grid[index])):
+            if not is_listed and not all(map(is_blank, row := rows[index])):
                 found = heading(row) if sum(not is_blank(cell) for cell in row) <= 3 else (None, 0)
                 day, side = _or_else(found, (day, side))
                 headed |= found[0] is not None
                 if found == (None, 0) and [label_of(cell) for cell in row] != header:
-                    strays.append(index + 1)
+                    other_rows.append(index + 1)
             sections.append((day, side))
         days, sides = zip(*sections * len(layout.blocks), strict=True)
         if headed:
             self.cells["section"] = list(days)
         if not self.side_by_side and not any(map(side_of, self.cells.get("type", ()))):
             self.sides = np.where(self.sides, self.sides, sides)
-        return strays
+        return other_rows
 
     def keep(self, wanted: Bools) -> None:
         if not wanted.all():

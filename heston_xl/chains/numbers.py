@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from heston_xl.core.arrays import Floats
+from heston_xl.core.names import SURELY_A_FRACTION
 from heston_xl.core.numerals import parse
 
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₿]|Rs\.?|USD[TC]?|EUR|GBP|JPY|CHF|INR|AUD|CAD|HKD|BTC|ETH)"
@@ -21,6 +22,8 @@ _BARE = re.compile(r"-?(?!0[0-9]|[0-9]{16})[0-9][0-9.,]{0,24}(?:[eE][-+][0-9]{1,
 _LAKHS = re.compile(r"-?[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}(?:\.[0-9]*)?")
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 60
+# From SURELY_A_FRACTION to this, a vol could be a fraction (a coin's) or a percentage (a pegged currency's).
+_SURELY_PERCENT = 2.0
 
 
 def _bare(text: str) -> str:
@@ -87,3 +90,15 @@ def numbers(cells: Sequence[Any], usual_mark: str | None) -> Floats:
         ]
     )
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def vol_unit(levels: Floats, says_percent: bool) -> tuple[float, list[str]]:
+    """100 if vols that have no % sign are in percent, or else 1, and a warning if that is a guess."""
+    levels = levels[levels > 0]
+    level = float(np.median(levels)) if len(levels) else math.inf
+    if level >= _SURELY_PERCENT or (says_percent and level > SURELY_A_FRACTION):
+        return 100.0, []
+    if level <= SURELY_A_FRACTION:
+        return 1.0, []
+    unit = 100.0 if level > 1 else 1.0
+    return unit, [f"a vol of {level:g} is taken as {level / unit:.2%}: supply vols as text with a % sign"]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heston_xl.chains.chain import Chain
+from heston_xl.chains.chain import OptionChain
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core.arrays import Floats, Ints
 
@@ -45,7 +45,7 @@ def _near_the_money(pairs: Pairs) -> Pairs:
     return pairs.take(np.sort(np.argsort(distances, kind="stable")[:count]))
 
 
-def pairs_of(chain: Chain, members: Ints) -> Pairs:
+def pairs_of(chain: OptionChain, members: Ints) -> Pairs:
     calls, puts = (members[chain.sides[members] == side] for side in (CALL, PUT))
     strikes, first, second = np.intersect1d(chain.strikes[calls], chain.strikes[puts], return_indices=True)
     calls, puts = calls[first], puts[second]

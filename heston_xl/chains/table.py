@@ -1,9 +1,10 @@
 """The quote table and what comes with it, as both a chain and an FX surface give them."""
 
+import math
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,23 +12,41 @@ from numpy.typing import NDArray
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import AccuracyWarning, HestonError, Ifail
 
-Table = dict[str, NDArray[Any]]
+Columns = dict[str, NDArray[Any]]
 
 _SIDE = re.compile("^the (?:call|put) ")
 _ROWS_SHOWN = 3
 
 
+class Note(NamedTuple):
+    """A row of `reading`: what was needed, what was taken for it, and where from."""
+
+    item: str
+    taken: str
+    source: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Quotes:
-    """Three tables, each a dict of columns, and the spot. `dropped` counts rows from 1, titles and header included."""
+    """Tables, each a dict of columns, and the spot. `dropped` counts rows from 1, titles and header included.
 
-    quotes: Table
-    curve: Table
-    dropped: Table
+    `today` is a serial date with any time of day, counted from 1900. It is NaN if the quotes have times and no date.
+    """
+
+    quotes: Columns
+    curve: Columns
+    dropped: Columns
     spot: float
+    today: float = math.nan
+    notes: tuple[Note, ...] = ()
 
     @property
-    def reasons(self) -> Table:
+    def reading(self) -> Columns:
+        """What was taken from where, and which columns were not used."""
+        return {name: np.array([getattr(note, name) for note in self.notes], np.str_) for name in Note._fields}
+
+    @property
+    def reasons(self) -> Columns:
         """`dropped` in short: how many for each reason, commonest first, and the first of their rows."""
         rows: dict[str, list[int]] = {}
         for row, reason in zip(self.dropped["row"].tolist(), self.dropped["reason"].tolist(), strict=True):
@@ -50,26 +69,34 @@ def _first_few(rows: list[int]) -> str:
 
 
 class Cleaned(NamedTuple):
-    """`doubts` are what had to be assumed. Any makes IFAIL 14."""
+    """`warnings` are what had to be assumed. Any makes IFAIL 14."""
 
     result: Quotes
-    doubts: list[str]
+    warnings: list[str]
 
     @property
     def warning(self) -> HestonError | None:
-        return HestonError(Ifail.INACCURATE, "; ".join(self.doubts)) if self.doubts else None
+        return HestonError(Ifail.INACCURATE, "; ".join(self.warnings)) if self.warnings else None
 
     def unwrap(self) -> Quotes:
+        """The result, with any warning issued as Python's."""
         if self.warning:
-            warnings.warn(str(self.warning), AccuracyWarning, stacklevel=3)
+            warn(str(self.warning), AccuracyWarning, stacklevel=3)
         return self.result
 
 
+def column_letter(place: int) -> str:
+    """A for 0, and AA for 26."""
+    return (column_letter(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
+
+
 def unreadable(reason: str) -> HestonError:
+    """IFAIL 27."""
     return HestonError(Ifail.MARKET_TABLE, reason)
 
 
-def curve_table(expiries: Floats, forwards: Floats, rates: Floats, spot: float) -> Table:
+def curve_table(expiries: Floats, forwards: Floats, rates: Floats, spot: float) -> Columns:
+    """The output `curve`, with the dividend yields that lead from the spot to the forwards."""
     return {
         "expiry": expiries,
         "forward": forwards,
@@ -79,7 +106,8 @@ def curve_table(expiries: Floats, forwards: Floats, rates: Floats, spot: float) 
     }
 
 
-def dropped_table(entries: list[tuple[int, str]]) -> Table:
+def dropped_table(entries: list[tuple[int, str]]) -> Columns:
+    """The output `dropped`, from pairs of row and reason."""
     entries = sorted(entries)
     return {
         "row": np.array([row for row, _ in entries], np.int64),

@@ -1,6 +1,8 @@
 """The time to each option's expiry, in years of 365 days."""
 
 import math
+import re
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -13,7 +15,7 @@ from heston_xl.chains.table import unreadable
 from heston_xl.core import dates, rules, tenors
 from heston_xl.core.arrays import Floats
 from heston_xl.core.dates import DAYS_A_YEAR, AmbiguousDateError, Moment
-from heston_xl.core.errors import Ifail
+from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.tables import is_blank
 
 # A download takes minutes, and may run over midnight.
@@ -22,26 +24,52 @@ _LONGEST_YEARS, _LONGEST_DAYS = 30, 20_000
 # Days for which a vendor may go on listing what has expired.
 _LONGEST_LISTED = 14
 _SAMPLE = 1000
+_EXPIRY_ROLES = ("expiry", "symbol_expiry", "section", "days", "years", "time")
+_SURELY_A_QUOTE_DATE = re.compile(r"quote.?date|valuation|as.?of|today|pricing|snapshot|business|data.?date", re.I)
 
 
-def keep_one_day(listing: Listing, today: Moment | None) -> list[int]:
+def keep_one_day(listing: Listing, today: Moment | None, warnings: list[str]) -> list[int]:
     """Of a history of chains, keeps that of `today`. Returns the rows of other days."""
-    if today is None or "today" not in listing.cells or not _is_history(listing):
+    if "today" not in listing.cells:
         return []
-    days = np.floor(_column(listing, "today", "the quote date")[:, 0])
-    other = np.isfinite(days) & (days != math.floor(today.serial))
-    if len(set(days[np.isfinite(days)].tolist())) < 2 or np.nanmax(days) - np.nanmin(days) < 1:
+    try:
+        stamps = _column(listing, "today", "the quote date")[:, 0]
+    except AmbiguousDateError:
+        if len({str(cell).strip().partition(" ")[0] for cell in listing.cells["today"] if not is_blank(cell)}) > 1:
+            raise
         return []
-    if other.all():
+    days, dated = np.floor(stamps), np.isfinite(stamps)
+    if not dated.any() or np.ptp(days[dated]) < 1:
+        return []
+    if not _repeats_contracts(listing):
+        if np.ptp(stamps[dated]) <= _LONGEST_DOWNLOAD:
+            return []
+        if _may_be_last_trades(listing, days, today):
+            label = rules.shown(listing.labels["today"])
+            warnings.append(f"{label} has {_span(days)}, taken for last trades: if not, supply the rows of one day")
+            return []
+    if today is None:
+        raise unreadable(f"the chain has {_span(days)}: supply today")
+    other = dated & (days != math.floor(today.serial))
+    if other[dated].all():
         raise unreadable(f"the chain has {_span(days)}, but none of today, {dates.as_text(today.serial)}")
     rows = listing.rows[other].tolist()
     listing.keep(~other)
     return [int(row) for row in rows]
 
 
+def _may_be_last_trades(listing: Listing, days: Floats, today: Moment | None) -> bool:
+    """Under a vague label, the dates of last trades differ from strike to strike, and none is after today."""
+    if _SURELY_A_QUOTE_DATE.search(listing.labels["today"]) or (today and np.nanmax(days) > today.serial):
+        return False
+    expiries = [listing.cells[role] for role in _EXPIRY_ROLES if role in listing.cells]
+    keys = [tuple(map(str, cells)) for _, *cells in zip(days, *expiries, strict=True)]
+    return len({(key, day) for key, day in zip(keys, days.tolist(), strict=True) if day == day}) > len(set(keys))
+
+
 def keep_latest(listing: Listing, today: Moment | None) -> list[int]:
     """Of a day's snapshots, keeps each contract's last, or its last by the hour of `today`. Returns the other rows."""
-    if "today" not in listing.cells or not _is_history(listing):
+    if "today" not in listing.cells or not _repeats_contracts(listing):
         return []
     times = _column(listing, "today", "the quote date")[:, 0]
     if not np.isfinite(times).all() or np.ptp(times) >= 1:
@@ -59,13 +87,13 @@ def keep_latest(listing: Listing, today: Moment | None) -> list[int]:
 
 def _contracts(listing: Listing) -> list[tuple[Any, ...]]:
     """What tells one contract from another."""
-    roles = ("expiry", "symbol_expiry", "section", "root", "morning", "type", "adjusted")
+    roles = (*_EXPIRY_ROLES, "root", "morning", "type", "adjusted")
     columns = [map(str, listing.cells[role]) for role in roles if role in listing.cells]
     return list(zip(listing.strikes.tolist(), listing.sides.tolist(), listing.blocks.tolist(), *columns, strict=True))
 
 
-def _is_history(listing: Listing) -> bool:
-    """Whether contracts come again under other dates. If not, the dates may be those of their last trades."""
+def _repeats_contracts(listing: Listing) -> bool:
+    """Whether contracts come again under other dates."""
     keys = _contracts(listing)
     return len(set(keys)) < 0.9 * len(set(zip(keys, map(str, listing.cells["today"]), strict=True)))
 
@@ -85,12 +113,17 @@ def _column(listing: Listing, role: str, name: str) -> Floats:
     return _read(listing, listing.cells[role], name)
 
 
-def years_to_expiry(listing: Listing, today: Moment | None, expiry: Moment | None, doubts: list[str]) -> Floats:
-    """NaN where an option's expiry cannot be read. Adds to `doubts`."""
+def years_to_expiry(
+    listing: Listing, today: Moment | None, expiry: Moment | None, warnings: list[str]
+) -> tuple[Floats, float]:
+    """The years, NaN where an option's expiry cannot be read, and today's serial, if known. Adds to `warnings`."""
     expiries = _expiry_dates(listing)
     if expiries is None:
         if (years := _stated_years(listing)) is not None:
-            return years
+            # The times need no date, so none that is missing or unclear is a fault.
+            with suppress(HestonError):
+                today = today or _today(listing, np.full(len(years), np.nan))
+            return years, today.serial if today else math.nan
         expiries = np.tile(expiry or _expiry_in_titles(listing), (len(listing.rows), 1))
     serials, offsets = expiries.T
     today = today or _today(listing, serials)
@@ -98,8 +131,8 @@ def years_to_expiry(listing: Listing, today: Moment | None, expiry: Moment | Non
     if not (years > 0).any():
         last = dates.as_text(np.nanmax(serials))
         raise unreadable(f"the last expiry, {last}, is not after today, {dates.as_text(today.serial)}")
-    doubts += _signs_of_a_paste(listing, serials, today)
-    return years
+    warnings += _signs_of_a_paste(listing, serials, today)
+    return years, today.serial
 
 
 def _signs_of_a_paste(listing: Listing, serials: Floats, today: Moment) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heston_xl.chains.chain import Chain
+from heston_xl.chains.chain import OptionChain
 from heston_xl.chains.parity import Pairs, median_slope
 from heston_xl.chains.table import unreadable
 from heston_xl.core.arrays import Floats, Ints
@@ -11,7 +11,7 @@ from heston_xl.core.names import squeezed
 SAME, THOUSANDTHS, COINS = "same", "strikes in thousandths", "premiums in units of the underlying"
 
 
-def units_of(chain: Chain, pairs: list[Pairs], spot: float) -> str:
+def units_of(chain: OptionChain, pairs: list[Pairs], spot: float) -> str:
     lines = [(-median_slope(each), each) for each in pairs if len(each.strikes) > 1]
     if not lines:
         return _by_spot(chain, spot)
@@ -33,7 +33,7 @@ def units_of(chain: Chain, pairs: list[Pairs], spot: float) -> str:
     )
 
 
-def _by_spot(chain: Chain, spot: float) -> str:
+def _by_spot(chain: OptionChain, spot: float) -> str:
     strikes, mids = chain.strikes[chain.live], chain.mids[chain.live]
     if 300 < np.median(strikes) / spot < 3000:
         return THOUSANDTHS
@@ -47,7 +47,7 @@ def forward_in_coins(pairs: Pairs) -> float:
     return float(np.median(pairs.strikes / (1 - np.minimum(pairs.gaps, 0.999))))
 
 
-def convert_coins(chain: Chain, groups: list[Ints], values: Floats) -> None:
+def convert_coins(chain: OptionChain, groups: list[Ints], values: Floats) -> None:
     """`values` are what one unit at each expiry is worth today."""
     chain.bids, chain.asks = chain.bids.copy(), chain.asks.copy()
     for members, value in zip(groups, values, strict=True):

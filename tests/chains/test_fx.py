@@ -101,3 +101,28 @@ def test_the_sheet_takes_curves_and_names_what_is_wrong():
     assert "but no butterfly" in fault(call("HESTON_FX_QUOTES", [row[:3] for row in SURFACE], *MARKET))
     assert "rows 4 and 5" in fault(call("HESTON_FX_QUOTES", [*SURFACE, SURFACE[-1]], *MARKET))
     assert "no column of tenors" in fault(call("HESTON_FX_QUOTES", [row[1:] for row in SURFACE], *MARKET))
+
+
+def test_a_currency_in_a_label_is_passed_over_unless_it_is_the_pairs_second():
+    rows = [["Tenor", "EURUSD ATM", "25D Call EUR", "EUR 25D Put"], ["1Y", 10.0, 9.0, 12.0]]
+    assert hx.fx_quotes(rows, *MARKET).quotes["vol"].tolist() == [0.12, 0.1, 0.09]
+    rows[0][2:] = "25D Call USD", "25D Put USD"
+    assert "second currency of EURUSD" in fault(call("HESTON_FX_QUOTES", rows, *MARKET))
+
+
+@pytest.mark.parametrize(
+    ("label", "strike"), [("ATMF", 1.25 * math.exp(0.03)), ("ATMS vol", 1.25), ("ATM (spot)", 1.25)]
+)
+def test_the_label_of_the_at_the_money_vol_places_its_strike(label, strike):
+    assert hx.fx_quotes([["", label], ["1Y", 10.0]], *MARKET).quotes["strike"] == pytest.approx([strike])
+
+
+def test_a_column_of_numbers_is_used_or_named():
+    rows = [["Tenor", "ATM", "Fwd", "Wing 25"], ["1Y", 10.0, 1.28, 11.0]]
+    with pytest.warns(hx.AccuracyWarning, match='^IFAIL=14: the numbers in column D, "Wing 25", are not used'):
+        reasons = hx.fx_quotes(rows, *MARKET).dropped["reason"]
+    assert ['"Fwd"' in reason for reason in reasons] == [True, False]
+
+
+def test_tenors_in_days_are_not_taken_for_years():
+    assert "in days" in fault(call("HESTON_FX_QUOTES", [["Expiry (days)", "ATM"], [30.0, 10.0]], *MARKET))

@@ -287,6 +287,22 @@ def test_one_day_of_a_history_must_be_named():
     assert_same(hx.quotes(both, TODAY), hx.quotes(rows))
 
 
+@pytest.mark.parametrize("write", [date.isoformat, lambda day: f"{(day - TODAY).days}D"])
+def test_today_picks_its_day_though_no_contract_repeats(write):
+    header, *rows = dated(write)
+    history = [[*header, "date"], *([*row, TODAY - timedelta(7 * (row[0] != rows[0][0]))] for row in rows)]
+    found = hx.quotes(history, TODAY, rate=0.04)
+    assert (days_of(found), found.today) == ([46], serial(TODAY))
+    assert "supply today" in refusal(history)
+
+
+def test_dates_that_may_be_of_last_trades_are_flagged():
+    header, *rows = dated(date.isoformat)
+    traded = [[*header, "date"], *([*row, TODAY - timedelta(index % 3)] for index, row in enumerate(rows))]
+    with pytest.warns(hx.AccuracyWarning, match="taken for last trades"):
+        assert_same(hx.quotes(traded, TODAY), hx.quotes([header, *rows], TODAY))
+
+
 def test_a_number_that_could_be_either_of_two_is_refused():
     rows = dated(date.isoformat)
     rows[3][3] = "1,250"
