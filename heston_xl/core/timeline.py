@@ -50,7 +50,7 @@ def mean_variance(v: float, reversion: float, inflow: float) -> tuple[float, flo
 
     `reversion` is kappa x dt, and `inflow` is kappa x theta x dt.
     """
-    if reversion < 1e-4:
+    if abs(reversion) < 1e-4:
         gained = 0.5 - reversion * (1.0 / 6.0 - reversion / 24.0)
         kept = 1.0 - reversion * gained
     else:

@@ -10,7 +10,7 @@ from heston_xl.core.arrays import Floats
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome, apart_from_expired, payoff_and_slope
-from heston_xl.products.claims import ASSET, CASH, Periods, outcome_of, value_claims
+from heston_xl.engines.fourier.claims import ASSET, CASH, Periods, outcome_of, value_claims
 from heston_xl.products.terms import Valued, read_word
 from heston_xl.products.timeline import require_periods_within
 

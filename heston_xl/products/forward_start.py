@@ -13,8 +13,8 @@ from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.timeline import SAME_TIME
+from heston_xl.engines.fourier.claims import Claims, Periods, outcome_of, value_claims
 from heston_xl.kernels.fourier import terms as term_rows
-from heston_xl.products.claims import Claims, Periods, outcome_of, value_claims
 from heston_xl.products.european.vols import inverted
 from heston_xl.products.terms import START, Valued, read_word
 from heston_xl.products.timeline import integral, require_periods_within
@@ -72,7 +72,7 @@ def evaluate_forward_start(options: Options, model: Model, pays: str, with_vol: 
         zeros = np.zeros(options.size)
         delta = claims.price / options.spots if in_shares else zeros
         # No output rests on the density.
-        outcome = outcome_of(options, claims._replace(density_doubt=zeros), delta=delta, gamma=zeros)
+        outcome = outcome_of(options, claims._replace(density_relative_error=zeros), delta=delta, gamma=zeros)
     if with_vol:
         outcome = outcome.beside(_vols(options, claims, expiries - starts))
     for index in np.flatnonzero(options.row(START) > expiries + SAME_TIME).tolist():

@@ -6,7 +6,7 @@ from heston_xl.core.model import Model
 from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import Schedule
-from heston_xl.products.claims import Periods, outcome_of, value_claims
+from heston_xl.engines.fourier.claims import Periods, outcome_of, value_claims
 from heston_xl.products.timeline import by_expiry, curved_carry, flat_carry, require_periods_within
 
 

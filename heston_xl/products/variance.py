@@ -16,7 +16,7 @@ from heston_xl.core.rows import RHO, SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.kernels.fourier.moments import fill_cumulants
-from heston_xl.kernels.transforms.returns import MEAN, MEAN_SQUARE, return_moments
+from heston_xl.kernels.fourier.returns import MEAN, MEAN_SQUARE, return_moments
 from heston_xl.products.timeline import (
     by_expiry,
     curved_carry,

@@ -15,10 +15,11 @@ from heston_xl.kernels.fourier.quadrature import PRICE_ROWS
 from heston_xl.kernels.fourier.runs import FINISHED, RUN_COST, STOPPED, value_options
 from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS, assemble_prices, present_terms
 
-_AS_GIVEN = np.empty(0, np.int64)
+AS_GIVEN = np.empty(0, np.int64)
+_NO_PERIODS = np.empty((0, 3))
 
 # In the kernel's units of work, about half a millisecond.
-_SMALLEST_SHARED = 2_500
+SMALLEST_SHARED = 2_500
 
 
 class Valuation(NamedTuple):
@@ -37,22 +38,26 @@ class Valuation(NamedTuple):
         return given
 
     def in_kernel_order(self, values: Floats) -> Floats:
+        """The inverse of `in_given_order`."""
         return values[..., self.places] if len(self.places) else values
 
 
 def terms_of(options: Options) -> Floats:
+    """The rows of kernels/fourier/terms.py, in the order of the options."""
     terms = np.empty((term_rows.TERM_ROWS, options.size))
     present_terms(options.table, options.has(rules.SPOT), terms)
     return terms
 
 
 def kernel_order(options: Options) -> Ints:
+    """The places of the options in order of expiry, and then of log-moneyness."""
     terms = terms_of(options)
     return np.lexsort((terms[MONEYNESS], terms[EXPIRY])).astype(np.int64, copy=False)
 
 
 def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
-    count, places = options.size, _AS_GIVEN
+    """The integrals of European options: with GREEK_ROWS, their derivatives too."""
+    count, places = options.size, AS_GIVEN
     limits.require_work_within(count, model.intervals.shape[1])
     terms, results = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count))
     if not _valued(options, places, model, terms, results):
@@ -63,12 +68,26 @@ def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
 
 def _valued(options: Options, places: Ints, model: Model, terms: Floats, results: Floats) -> bool:
     """False if there are no `places`, and the options are not in the kernel's order."""
-    count, tally, in_spot_terms = options.size, np.zeros(3, np.int64), options.has(rules.SPOT)
-    arguments = options.table, in_spot_terms, places, model.intervals, model.initial_variance, terms, results, tally
     expiries = options.expiries
     # Options in order that end as they begin have one expiry. If they are out of order, the kernel stops at once.
-    one_expiry = not len(places) and expiries[0] == expiries[-1]
-    if is_small(expiries, model, one_expiry) and value_options(*arguments):
+    small = len(expiries) == 1 or is_small(expiries, model, not len(places) and expiries[0] == expiries[-1])
+    return run_kernel(options.table, options.has(rules.SPOT), places, _NO_PERIODS, model, terms, results, small)
+
+
+def run_kernel(
+    table: Floats,
+    in_spot_terms: bool,
+    places: Ints,
+    periods: Floats,
+    model: Model,
+    terms: Floats,
+    results: Floats,
+    small: bool,
+) -> bool:
+    """Call `value_options` until it is done, on every core unless the job is `small`. False if it was out of order."""
+    count, tally = table.shape[1], np.zeros(3, np.int64)
+    arguments = table, in_spot_terms, places, periods, model.intervals, model.initial_variance, terms, results, tally
+    if small and value_options(*arguments):
         return not tally[STOPPED]
 
     def help_out() -> None:
@@ -90,12 +109,12 @@ def _valued(options: Options, places: Ints, model: Model, terms: Floats, results
 def is_small(expiries: Floats, model: Model, one_expiry: bool = False) -> bool:
     """Whether waking a thread would cost more than it saves."""
     count, run_cost = len(expiries), RUN_COST * (model.intervals.shape[1] + 1)
-    if count == 1 or count * run_cost < _SMALLEST_SHARED:
+    if count == 1 or count * run_cost < SMALLEST_SHARED:
         return True
-    if count >= _SMALLEST_SHARED:
+    if count >= SMALLEST_SHARED:
         return False
     runs = 1 if one_expiry else 1 + np.count_nonzero(expiries[1:] != expiries[:-1])
-    return bool(count + run_cost * runs < _SMALLEST_SHARED)
+    return bool(count + run_cost * runs < SMALLEST_SHARED)
 
 
 def prices_of(valuation: Valuation, options: Options) -> tuple[Floats, Floats, dict[int, HestonError]]:

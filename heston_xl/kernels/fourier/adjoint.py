@@ -8,10 +8,10 @@ derivative is a combination of the integrals J of the powers of phi, and those o
 import math
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.rows import KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import KAPPA, RHO, ROWS, SCALE, THETA, XI
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.fourier import cumulant
-from heston_xl.kernels.fourier.cumulant import ALPHA, AREA, DECAY, PHI, ROOT, D, K, M, Q, Z, b_and_c
+from heston_xl.kernels.fourier.cumulant import ALPHA, AREA, DECAY, PHI, ROOT, D, K, M, Q, Z, riccati_c
 from heston_xl.kernels.fourier.lanes import LANES, get, norm, put, reciprocal, series, size, times
 from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, QUADRATIC
 
@@ -19,9 +19,10 @@ from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, QUADRATIC
 # to the incoming D, to b, to c and to q. The area's to q is kept times q.
 _D_BY_D, _D_BY_B, _D_BY_C, _D_BY_Q, _AREA_BY_D, _AREA_BY_B, _AREA_BY_C, _AREA_BY_Q, _AREA = range(0, 18, 2)
 _INCOMING, _J1, _J2, _H0, _H1 = range(18, 28, 2)
-# The pass forward leaves dK to the parameter of the model's row r in the complex row GRADIENT + 2 r.
+# The pass forward no longer needs those last rows. It leaves dK to the parameter of the model's row r in the complex
+# row GRADIENT + 2 r, for each r but that of the lengths.
 GRADIENT = _INCOMING - 2 * SCALE
-TAPE = 28 * LANES
+TAPE = max(_H1 + 2, GRADIENT + 2 * ROWS) * LANES
 
 _H0_SERIES = tuple((-1) ** n / math.factorial(n + 2) for n in range(11))
 _H1_SERIES = tuple((-1) ** n * (n + 1) / math.factorial(n + 3) for n in range(11))
@@ -30,7 +31,7 @@ _SINH_GAP_SERIES = tuple(2 / math.factorial(2 * n + 3) for n in range(6))
 
 @routine
 def differentiate(rows: Floats, count: int, segments: Floats, intervals: Floats, v0: float, tape: Floats) -> None:
-    """Fill K and D, which is dK/dv0, and the GRADIENT rows of each segment's part of `tape`."""
+    """Fill K and D, which is dK/dv0, and the GRADIENT rows of each segment's part of `tape`. For Europeans only."""
     cumulant.start_at_expiry(rows, count)
     for n in range(len(segments) - 1, -1, -1):
         kept = tape[n * TAPE :]
@@ -57,7 +58,7 @@ def _record(rows: Floats, count: int, segment: Floats, kept: Floats) -> None:
         put(kept, _J1, i, phi - h0 if small else (phi - decay) * over_d)
         put(kept, _J2, i, j2 if small else (phi + decay * (phi - 2.0)) * over_d * over_d)
     for i in range(count):
-        c, d0 = b_and_c(get(rows, Z, i), 0.0, 0.0, forcing)[1], get(kept, _INCOMING, i)
+        c, d0 = riccati_c(get(rows, Z, i), forcing, 1.0), get(kept, _INCOMING, i)
         alpha, beta = get(rows, ALPHA, i), c - d0 * (get(rows, ROOT, i) + get(rows, M, i))
         j0, j1, j2 = get(rows, PHI, i), get(kept, _J1, i), get(kept, _J2, i)
         h0, h1, area = get(kept, _H0, i), get(kept, _H1, i), get(rows, AREA, i)

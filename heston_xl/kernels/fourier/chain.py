@@ -9,6 +9,7 @@ from heston_xl.kernels.fourier.contour import WIDEST_ANGLE, far_slopes, fit_cont
 from heston_xl.kernels.fourier.lanes import LANES
 from heston_xl.kernels.fourier.quadrature import ERROR, TARGET, VALUE, integrate
 from heston_xl.kernels.fourier.saddle import bound, level, lowest, rightmost_within, start_table, window_edge
+from heston_xl.kernels.fourier.segments import Law
 
 # The log of the cancellation that a strike accepts to share a contour, and how much more a window's edges may add.
 _GROUP_LOSS = 4.0
@@ -17,30 +18,30 @@ LARGEST_GROUP = 32 * LANES
 # An error this small, as a share of the forward, is not worth another contour.
 _IMMATERIAL = 1e-31
 
-# The model up to one expiry (segments, v0), and the space to work in (table, rows, sums).
-Work = tuple[Floats, float, Floats, Floats, Floats]
+# The law of one expiry, and the space to work in (table, rows, sums).
+Work = tuple[Law, Floats, Floats, Floats]
 
 
 @routine
 def value_expiry(k: Floats, first: int, end: int, work: Work, results: Floats) -> None:
     """Improve the columns `first` to `end` of `results`, for at most LARGEST_GROUP ascending log-moneynesses k."""
-    segments, v0, table, rows, _ = work
-    entries = start_table(table, rows, segments, v0)
-    # Those before `doubted` have had a shared contour. Any that it left short of the target gets its own.
-    doubted = first
+    law, table, rows, _ = work
+    entries = start_table(table, rows, law)
+    # Those before `shared` have had a shared contour. Any that it left short of the target gets its own.
+    shared = first
     while first < end:
-        alone = first < doubted
+        alone = first < shared
         if alone and not _falls_short(results, first):
             first += 1
             continue
         if entries > saddle.TABLE_CAPACITY - 4 * saddle.SEARCH_ROOM:
-            entries = start_table(table, rows, segments, v0)
+            entries = start_table(table, rows, law)
         last = first if alone else end - 1
         last, entries = _value_group(k, first, last, alone, entries, work, results)
         if alone:
             first += 1
         else:
-            doubted = last + 1
+            shared = last + 1
 
 
 @routine
@@ -53,8 +54,8 @@ def _value_group(
     k: Floats, first: int, last: int, alone: bool, entries: int, work: Work, results: Floats
 ) -> tuple[int, int]:
     """Value the strike `first` and as many up to `last` as can share its contour. Returns the last, and `entries`."""
-    segments, v0, table, rows, sums = work
-    best, entries = lowest(table, entries, k[first], rows, segments, v0)
+    law, table, rows, sums = work
+    best, entries = lowest(table, entries, k[first], rows, law)
     floor_first = floor_last = level(table, best, k[first])
     if not abs(floor_first) < math.inf:
         return first, entries
@@ -68,7 +69,7 @@ def _value_group(
     # The loss is convex in k, so the strikes that the anchor serves are a run, whose end bisection finds.
     served, beyond, trial = first, last + 1, last
     while beyond - served > 1:
-        best, entries = lowest(table, entries, k[trial], rows, segments, v0)
+        best, entries = lowest(table, entries, k[trial], rows, law)
         if height - point * k[trial] <= level(table, best, k[trial]) + loss:
             served, floor_last = trial, level(table, best, k[trial])
         else:
@@ -87,14 +88,14 @@ def _value_group(
         return last, entries
 
     # Far out, strikes below the pivot decay to the left and those above it to the right.
-    pivot, decay = far_slopes(rows, low, high, segments, v0)
+    pivot, decay = far_slopes(rows, low, high, law)
     right = safe_angle(pivot - k[first], decay)
     while right + safe_angle(k[last] - pivot, decay) < WIDEST_ANGLE:
         last -= 1
     left = safe_angle(k[last] - pivot, decay)
     for lean_left, lean_right in ((left, right), (WIDEST_ANGLE, 0.0), (0.0, WIDEST_ANGLE)):
         contour = fit_contour(low, high, lean_left, lean_right)
-        integrate(k[first : last + 1], contour, segments, v0, rows, sums, results, first)
+        integrate(k[first : last + 1], contour, law, rows, sums, results, first)
         if not (alone and _falls_short(results, first)):
             break
     return last, entries

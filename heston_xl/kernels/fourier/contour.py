@@ -11,6 +11,7 @@ from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import exp
 from heston_xl.kernels.fourier.cumulant import CUMULANT_ROWS, K, Z, cumulant
 from heston_xl.kernels.fourier.lanes import VECTOR, get, put, reciprocal
+from heston_xl.kernels.fourier.segments import Law
 
 # centre, scale, tilt, and the step in y.
 Contour = tuple[float, float, float, float]
@@ -29,7 +30,7 @@ _FADED = 25.0
 
 
 @routine
-def far_slopes(rows: Floats, low: float, high: float, segments: Floats, v0: float) -> tuple[float, float]:
+def far_slopes(rows: Floats, low: float, high: float, law: Law) -> tuple[float, float]:
     """(pivot, decay): up the vertical line, K changes by i pivot - decay per unit where the integrand fades away.
 
     Measured, not taken from the limit, which a segment with a small vol of vol may never come near.
@@ -43,7 +44,7 @@ def far_slopes(rows: Floats, low: float, high: float, segments: Floats, v0: floa
         if far == 0:
             for i in range(VECTOR):
                 put(rows, Z, i, complex(middle, 0.5 * (high - low) * _PROBES[probe + i]))
-            cumulant(rows, VECTOR, segments, v0)
+            cumulant(rows, VECTOR, law)
         if probe == 0:
             top = get(rows, K, 0).real
         elif not get(rows, K, far).real > top - _FADED:

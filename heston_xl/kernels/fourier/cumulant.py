@@ -1,9 +1,9 @@
-"""K(z) = log E[(F_T / F_0)**z] = C + D v0, at up to LANES points at once.
+"""K(z) = log E[exp(z X)] = C + D v0, for the X of segments.py, at up to LANES points at once.
 
 Each segment has its own length t as the unit of time. Counted back from the expiry, D' = c - b D + q D**2 and
 C' = kappa theta t D, where
 
-    b = (kappa - rho xi s z) t,    c = s**2 z (z - 1) t / 2,    q = xi**2 t / 2,    d = sqrt(b**2 - 4 q c).
+    b = (kappa - rho xi s w z) t,    c = s**2 w z (w z - 1) t / 2,    q = xi**2 t / 2,    d = sqrt(b**2 - 4 q c).
 
 Over one segment, with m, p = (b -+ d) / 2, r = m / q, E = exp(-d), phi = (1 - E) / d and alpha = m - q D:
 
@@ -28,7 +28,7 @@ from heston_xl.kernels.fourier.lanes import (
     series,
     times,
 )
-from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LINEAR, QUADRATIC, REVERSION, SKEW, SQUARE
+from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LINEAR, POWER, QUADRATIC, REVERSION, SKEW, SQUARE, Law
 
 # Complex rows. Z is the input; K and D are the results; the others describe the segment that was stepped last.
 Z, K, D, ROOT, DECAY, PHI, PHI_GAP, M, R, Q, ALPHA, LOG_Q, AREA = range(0, 26, 2)
@@ -43,16 +43,21 @@ _LOG_GAP_SERIES = tuple((-1) ** n / (n + 2) for n in range(11))
 
 
 @routine
-def cumulant(rows: Floats, count: int, segments: Floats, v0: float) -> None:
+def cumulant(rows: Floats, count: int, law: Law) -> None:
+    """Fill the rows K, D and EXPLOSION for the points in the row Z."""
+    segments, v0, log_mean, log_mean_by_v0 = law
     start_at_expiry(rows, count)
     for n in range(len(segments) - 1, -1, -1):
         step_back(rows, count, segments[n])
     for i in range(count):
-        put(rows, K, i, get(rows, K, i) + times(v0, get(rows, D, i)))
+        z, d = get(rows, Z, i), get(rows, D, i)
+        put(rows, K, i, get(rows, K, i) + times(v0, d) - times(log_mean, z))
+        put(rows, D, i, d - times(log_mean_by_v0, z))
 
 
 @inline
 def start_at_expiry(rows: Floats, count: int) -> None:
+    """Clear the rows that `step_back` adds to."""
     for i in range(count):
         put(rows, K, i, 0j)
         put(rows, D, i, 0j)
@@ -60,8 +65,15 @@ def start_at_expiry(rows: Floats, count: int) -> None:
 
 
 @inline
-def b_and_c(z: complex, reversion: float, skew: float, forcing: float) -> tuple[complex, complex]:
-    return complex(reversion - skew * z.real, -skew * z.imag), times(forcing, z * complex(z.real - 1.0, z.imag))
+def riccati_b(z: complex, reversion: float, skew: float) -> complex:
+    """The coefficient b of a segment."""
+    return complex(reversion - skew * z.real, -skew * z.imag)
+
+
+@inline
+def riccati_c(z: complex, forcing: float, w: float) -> complex:
+    """The coefficient c of a segment."""
+    return times(forcing, z * complex(w * z.real - 1.0, w * z.imag))
 
 
 @routine
@@ -69,6 +81,7 @@ def step_back(rows: Floats, count: int, segment: Floats) -> None:
     """Take D and C (in the row K) from the end of a segment to its start."""
     reversion, skew, q, forcing = segment[REVERSION], segment[SKEW], segment[QUADRATIC], segment[FORCING]
     linear, square, drift, over_q = segment[LINEAR], segment[SQUARE], segment[DRIFT], 1.0 / q
+    power = segment[POWER]
 
     for i in range(count):
         z = get(rows, Z, i)
@@ -92,7 +105,7 @@ def step_back(rows: Floats, count: int, segment: Floats) -> None:
         put(rows, PHI_GAP, i, gap if small else get(rows, PHI_GAP, i))
 
     for i in range(count):
-        b, c = b_and_c(get(rows, Z, i), reversion, skew, forcing)
+        b, c = riccati_b(get(rows, Z, i), reversion, skew), riccati_c(get(rows, Z, i), forcing, power)
         d, phi, q_d = get(rows, ROOT, i), get(rows, PHI, i), times(q, get(rows, D, i))
         # One of m and p may have cancelled. Their product is q c, so take it from the other.
         p_is_larger = b.real * d.real + b.imag * d.imag >= 0.0
@@ -106,15 +119,15 @@ def step_back(rows: Floats, count: int, segment: Floats) -> None:
         put(rows, ALPHA, i, m - q_d)
         put(rows, Q, i, (1.0 + 0j if p_is_larger else decay) + (smaller - q_d) * phi)
 
-    doubtful = 0
+    winding = 0
     for i in range(count):
         d, q_end = get(rows, ROOT, i), get(rows, Q, i)
         angle = atan2(q_end.imag, q_end.real)
         put(rows, LOG_Q, i, complex(0.5 * log(norm(q_end)), angle))
         # For real z, Q exp(d / 2) is real, and the moment explodes when it passes through zero.
         rows[at(EXPLOSION, i)] += abs(angle + 0.5 * d.imag) + (2.0 if abs(d.imag) >= 2 * math.pi else 0.0)
-        doubtful |= _may_wind(d, get(rows, ALPHA, i), angle)
-    if doubtful:
+        winding |= _may_wind(d, get(rows, ALPHA, i), angle)
+    if winding:
         _count_turns(rows, count)
 
     cancelled = 0
@@ -132,7 +145,7 @@ def step_back(rows: Floats, count: int, segment: Floats) -> None:
         put(rows, AREA, i, area if norm(w) < _SMALL_CHANGE else get(rows, AREA, i))
 
     for i in range(count):
-        c, phi = b_and_c(get(rows, Z, i), reversion, skew, forcing)[1], get(rows, PHI, i)
+        c, phi = riccati_c(get(rows, Z, i), forcing, power), get(rows, PHI, i)
         numerator = c * phi + get(rows, D, i) * (get(rows, DECAY, i) - get(rows, M, i) * phi)
         put(rows, K, i, get(rows, K, i) + times(drift, get(rows, AREA, i)))
         put(rows, D, i, numerator * reciprocal(get(rows, Q, i)))

@@ -18,7 +18,7 @@ def fill_cumulants(points: Complexes, intervals: Floats, expiry: float, v0: floa
     Any further rows get the mean of D over each interval.
     """
     segments = np.empty((intervals.shape[1], COEFFICIENTS))
-    used = fill_segments(intervals, expiry, segments)
+    used = fill_segments(intervals, 0.0, expiry, 1.0, False, segments)
     rows = np.zeros(CUMULANT_ROWS * LANES)
     for first in range(0, len(points), LANES):
         count = min(len(points) - first, LANES)

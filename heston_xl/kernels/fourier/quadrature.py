@@ -6,13 +6,15 @@ its upper bound, the lesser of the discounted forward and strike. A derivative o
 
 import math
 
+import numpy as np
+
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import atan2, exp, log, separate_sincos
 from heston_xl.kernels.fourier.contour import CONTOUR_ROWS, WEIGHT, Contour, place_nodes
-from heston_xl.kernels.fourier.cumulant import D, K, Z, b_and_c, cumulant
+from heston_xl.kernels.fourier.cumulant import D, K, Z, cumulant, riccati_b, riccati_c
 from heston_xl.kernels.fourier.lanes import LANES, at, get, norm, real_product, size, times, whole_vectors
-from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, QUADRATIC, REVERSION, SKEW
+from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, POWER, QUADRATIC, REVERSION, SKEW, Law
 
 # The rows of the results. First the value, its error, and the contour that gave it, with its number of nodes.
 VALUE, ERROR, CENTRE, SCALE, TILT, STEP, NODES = range(7)
@@ -20,11 +22,14 @@ PRICE_ROWS = 7
 # Then its derivatives: S d/dS, S**2 d2/dS2, d/dv0, S d2/dS dv0, d2/dv0**2, and d/dT through the first segment.
 BY_SPOT, BY_SPOT_TWICE, BY_V0, BY_SPOT_AND_V0, BY_V0_TWICE, BY_TIME, GAMMA_ERROR = range(7, 14)
 GREEK_ROWS = 14
+# A digital is made of the first of them, so it needs its error, and S d/dS of the second.
+BY_SPOT_THRICE, DELTA_ERROR = range(14, 16)
+DIGITAL_ROWS = 16
 
 # The rows of the running sums, which come in blocks of LANES strikes. Those of the derivatives are as in the results.
-_SUM, _ALTERNATING, _MONEYNESS, _ROUNDING, _LAST_SIZE, _TERM = range(6)
-_GAMMA_ALTERNATING = GAMMA_ERROR
-BLOCK = GREEK_ROWS * LANES
+_SUM, _ALTERNATING, _MONEYNESS, _ROUNDING, _LAST_SIZE, _EARLIER_SUM, _DELTA_ROUNDING = range(PRICE_ROWS)
+_DELTA_ALTERNATING, _GAMMA_ALTERNATING, _TERM = DELTA_ERROR, GAMMA_ERROR, DIGITAL_ROWS
+BLOCK = (_TERM + 2) * LANES
 
 _LOG_SIZE, _WEIGHT_SIZE, _PHASE = range(CONTOUR_ROWS, CONTOUR_ROWS + 3)
 NODE_ROWS = CONTOUR_ROWS + 3
@@ -35,37 +40,41 @@ _HALVINGS = 4
 # The error falls geometrically, so a rule's is about the square of that of the rule with twice its step. Many strikes
 # cannot all agree with that rule by chance, so they take a longer first step, and are credited with two digits.
 _MANY_STRIKES, _LONGER_STEP, _CREDIT = 8, 4 / 3, 0.01
+# Nor can a value and its gamma, at the usual step.
+_CREDIT_WITH_GAMMA = 1e-4
 _FADED, _DIVERGED = -34.0, 20.0
 _LONGEST_Y = 45.0
 _EPSILON = 2.0**-52
 
 
 @routine
-def integrate(
-    k: Floats, contour: Contour, segments: Floats, v0: float, rows: Floats, sums: Floats, results: Floats, first: int
-) -> None:
+def integrate(k: Floats, contour: Contour, law: Law, rows: Floats, sums: Floats, results: Floats, first: int) -> None:
     """Value the ascending strikes `k`, and keep each improvement in `results`, from the column `first` on."""
-    greeks = len(results) == GREEK_ROWS
-    for n in range((len(k) + LANES - 1) // LANES * BLOCK):
-        sums[n] = 0.0
+    outputs, greeks = len(results), len(results) >= GREEK_ROWS
+    for block in range((len(k) + LANES - 1) // LANES):
+        for n in range(outputs * LANES):
+            sums[np.uint64(block * BLOCK + n)] = 0.0
     for n in range((len(k) + LANES - 1) // LANES * LANES):
         sums[_place(n, _MONEYNESS)] = k[min(n, len(k) - 1)]
 
     many = len(k) >= _MANY_STRIKES and k[0] < k[len(k) // 2] < k[len(k) - 1] and not greeks
     step, credit = (_LONGER_STEP * contour[3], _CREDIT) if many else (contour[3], 1.0)
-    nodes = _sweep(k, contour, 0.0, step, 0, segments, v0, rows, sums, greeks)
+    nodes = _sweep(k, contour, 0.0, step, 0, law, rows, sums, outputs)
     if nodes == 0:
         return
     apex = contour[0] + contour[1] * math.sin(contour[2])
     for _ in range(_HALVINGS):
         if _converged(k, apex, step, credit, sums, greeks):
+            credit = _CREDIT_WITH_GAMMA if greeks else credit
             break
         for n in range(len(k)):
             sums[_place(n, _ALTERNATING)] = sums[_place(n, _SUM)]
+            sums[_place(n, _DELTA_ALTERNATING)] = sums[_place(n, BY_SPOT)]
             sums[_place(n, _GAMMA_ALTERNATING)] = sums[_place(n, BY_SPOT_TWICE)]
-        _sweep(k, contour, 0.5 * step, step, nodes, segments, v0, rows, sums, greeks)
+        _sweep(k, contour, 0.5 * step, step, nodes, law, rows, sums, outputs)
         step, nodes, credit = 0.5 * step, 2 * nodes, 1.0
 
+    last_z = contour[1] * math.cosh(step * nodes) if greeks else 0.0
     for n in range(len(k)):
         residue, slope = _residues(k[n], apex)
         value = step * sums[_place(n, _SUM)] + residue
@@ -79,11 +88,14 @@ def integrate(
         results[CENTRE, column], results[SCALE, column], results[TILT, column] = contour[0], contour[1], contour[2]
         results[STEP, column], results[NODES, column] = step, nodes
         if greeks:
-            for row in range(BY_SPOT, GREEK_ROWS):
+            for row in range(BY_SPOT, outputs):
                 results[row, column] = step * sums[_place(n, row)]
             results[BY_SPOT, column] += slope
-            unsummed = sums[_place(n, _LAST_SIZE)] * (contour[1] * math.cosh(step * nodes)) ** 2
-            results[GAMMA_ERROR, column] = abs(results[GAMMA_ERROR, column]) + unsummed
+            unsummed = sums[_place(n, _LAST_SIZE)] * last_z
+            results[GAMMA_ERROR, column] = abs(results[GAMMA_ERROR, column]) + unsummed * last_z
+            if outputs == DIGITAL_ROWS:
+                noise = 2.0 * _EPSILON * (step * sums[_place(n, _DELTA_ROUNDING)] + abs(slope))
+                results[DELTA_ERROR, column] = credit * abs(results[DELTA_ERROR, column]) + noise + unsummed
 
 
 @inline
@@ -134,22 +146,22 @@ def _sweep(
     start: float,
     spacing: float,
     wanted: int,
-    segments: Floats,
-    v0: float,
+    law: Law,
     rows: Floats,
     sums: Floats,
-    greeks: bool,
+    outputs: int,
 ) -> int:
     """Add `wanted` nodes to the sums or, for zero, as many as it takes to fade. Returns how many, or 0 on failure."""
     limit = wanted if wanted else int(_LONGEST_Y / spacing)
     k_low, k_high = k[0], k[len(k) - 1]
+    greeks = outputs >= GREEK_ROWS
     apex = peak = 0.0
     done = 0
     while done < limit:
         count = min(limit - done, LANES if done == 0 or wanted else LANES // 2)
         lanes = whole_vectors(count)
         place_nodes(rows, lanes, contour, start + spacing * done, spacing)
-        cumulant(rows, lanes, segments, v0)
+        cumulant(rows, lanes, law)
         _to_polar(rows, lanes)
         if not wanted:
             _measure_nodes(rows, lanes, greeks)
@@ -158,14 +170,15 @@ def _sweep(
             for i in range(count):
                 moved = rows[at(Z, i)] - apex
                 fade = rows[at(_LOG_SIZE, i)] - peak - moved * (k_low if moved > 0.0 else k_high)
-                if not fade < _DIVERGED:
+                # At an atom, as when the variance can stay at zero, gamma's terms grow as exp(y) and the value's fade.
+                if not fade < _DIVERGED + (spacing * (done + i) if greeks else 0.0):
                     return 0
                 if fade < _FADED:
                     count, limit = i + 1, done + i + 1
                     break
         for block in range((len(k) + LANES - 1) // LANES):
             strikes = whole_vectors(len(k) - block * LANES)
-            _add_nodes(sums[block * BLOCK :], strikes, rows, count, wanted == 0, segments[0], v0, greeks)
+            _add_nodes(sums[block * BLOCK :], strikes, rows, count, wanted == 0, law, outputs)
         done += count
     return done
 
@@ -188,9 +201,10 @@ def _to_polar(rows: Floats, count: int) -> None:
 
 
 @routine
-def _add_nodes(
-    block: Floats, strikes: int, rows: Floats, count: int, alternate: bool, today: Floats, v0: float, greeks: bool
-) -> None:
+def _add_nodes(block: Floats, strikes: int, rows: Floats, count: int, alternate: bool, law: Law, outputs: int) -> None:
+    # Each batch is summed by itself, so that a long tail of small terms is not rounded against the total one by one.
+    for i in range(strikes):
+        block[at(_EARLIER_SUM, i)], block[at(_SUM, i)] = block[at(_SUM, i)], 0.0
     for node in range(count):
         z, exponent = get(rows, Z, node), get(rows, K, node)
         weight_size, phase = rows[at(_WEIGHT_SIZE, node)], rows[at(_PHASE, node)]
@@ -205,20 +219,28 @@ def _add_nodes(
             block[at(_SUM, i)] += term
             block[at(_ALTERNATING, i)] += sign * term
             block[at(_ROUNDING, i)] += modulus * (exponent_size + z_size * abs(k))
-        if greeks:
+        if outputs >= GREEK_ROWS:
             for i in range(strikes):
                 sine = separate_sincos(phase - z.imag * block[at(_MONEYNESS, i)])[0]
                 block[at(_TERM + 1, i)] = block[at(_LAST_SIZE, i)] * sine
-            _add_derivatives(block, strikes, z, get(rows, D, node), sign, today, v0)
+            _add_derivatives(block, strikes, z, get(rows, D, node), sign, law)
+        if outputs == DIGITAL_ROWS:
+            cubic = z * z * (z - 1.0)
+            for i in range(strikes):
+                k, modulus = block[at(_MONEYNESS, i)], block[at(_LAST_SIZE, i)]
+                block[at(BY_SPOT_THRICE, i)] += real_product(get(block, _TERM, i), cubic)
+                block[at(_DELTA_ALTERNATING, i)] += sign * real_product(get(block, _TERM, i), z)
+                block[at(_DELTA_ROUNDING, i)] += modulus * z_size * (exponent_size + z_size * abs(k))
+    for i in range(strikes):
+        block[at(_SUM, i)] += block[at(_EARLIER_SUM, i)]
 
 
-@routine
-def _add_derivatives(
-    block: Floats, strikes: int, z: complex, d: complex, sign: float, today: Floats, v0: float
-) -> None:
-    b, c = b_and_c(z, today[REVERSION], today[SKEW], today[FORCING])
+@inline
+def _add_derivatives(block: Floats, strikes: int, z: complex, d: complex, sign: float, law: Law) -> None:
+    today = law.segments[0]
+    b, c = riccati_b(z, today[REVERSION], today[SKEW]), riccati_c(z, today[FORCING], today[POWER])
     riccati = c - d * (b - times(today[QUADRATIC], d))
-    by_time = times(1.0 / today[LENGTH], times(today[DRIFT], d) + times(v0, riccati))
+    by_time = times(1.0 / today[LENGTH], times(today[DRIFT], d) + times(law.v0, riccati))
     convexity, z_d, d_d = z * (z - 1.0), z * d, d * d
     for i in range(strikes):
         term = get(block, _TERM, i)

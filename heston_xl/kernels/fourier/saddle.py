@@ -12,7 +12,7 @@ from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import log
 from heston_xl.kernels.fourier.cumulant import EXPLOSION, K, Z, cumulant
 from heston_xl.kernels.fourier.lanes import LANES, VECTOR, at, get, put
-from heston_xl.kernels.fourier.segments import expected_variance
+from heston_xl.kernels.fourier.segments import Law, expected_variance
 
 POINT, HEIGHT = range(2)
 _REFINEMENTS = 24
@@ -30,11 +30,11 @@ _LARGEST_RISE = 3.0
 
 
 @routine
-def start_table(table: Floats, rows: Floats, segments: Floats, v0: float) -> int:
+def start_table(table: Floats, rows: Floats, law: Law) -> int:
     """Fill in a geometric ladder on each side and a few points between the poles. Returns the table's size."""
     for n, point in enumerate((-math.inf, 0.0, 1.0, math.inf)):
         table[POINT, n], table[HEIGHT, n] = point, math.inf
-    deviation = math.sqrt(expected_variance(segments, v0))
+    deviation = math.sqrt(expected_variance(law))
     farthest = max(10.0 / max(deviation, 1e-20), 2.0)
     ratio = math.exp(math.log(farthest / _NEAREST_RUNG) / (_RUNGS - 1))
     distance = _NEAREST_RUNG
@@ -44,13 +44,13 @@ def start_table(table: Floats, rows: Floats, segments: Floats, v0: float) -> int
         distance *= ratio
     for n, point in enumerate(_BETWEEN_POLES):
         put(rows, Z, _RUNGS + n, complex(point, 0.0))
-    return _insert(table, 4, rows, LANES, segments, v0)
+    return _insert(table, 4, rows, LANES, law)
 
 
 @routine
-def _insert(table: Floats, entries: int, rows: Floats, count: int, segments: Floats, v0: float) -> int:
+def _insert(table: Floats, entries: int, rows: Floats, count: int, law: Law) -> int:
     """Evaluate the ascending points in the row Z, and merge them into the table."""
-    cumulant(rows, count, segments, v0)
+    cumulant(rows, count, law)
     for i in range(count):
         a = rows[at(Z, i)]
         height = get(rows, K, i).real - log(abs(a * (a - 1.0)))
@@ -75,12 +75,13 @@ def _insert(table: Floats, entries: int, rows: Floats, count: int, segments: Flo
 
 @inline
 def level(table: Floats, n: int, k: float) -> float:
+    """The log of the integrand of the strike k at the entry n."""
     height: float = table[HEIGHT, n]
     return height if height == math.inf else height - table[POINT, n] * k
 
 
 @routine
-def lowest(table: Floats, entries: int, k: float, rows: Floats, segments: Floats, v0: float) -> tuple[int, int]:
+def lowest(table: Floats, entries: int, k: float, rows: Floats, law: Law) -> tuple[int, int]:
     """The entry that is lowest for the strike k, refined until little is left to gain, and the table's new size."""
     refinements = 0
     while True:
@@ -100,7 +101,7 @@ def lowest(table: Floats, entries: int, k: float, rows: Floats, segments: Floats
             _spread_points(rows, table[POINT, best - 1], a)
         else:
             return best, entries
-        entries = _insert(table, entries, rows, VECTOR, segments, v0)
+        entries = _insert(table, entries, rows, VECTOR, law)
         refinements += 1
 
 

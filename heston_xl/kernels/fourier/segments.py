@@ -1,16 +1,20 @@
-"""The segments up to one expiry, as the coefficients of their Riccati equations.
+"""The law of X, the sum over a contract's periods of a weight w times the log return of the forward.
 
-With each segment's length as its unit of time, D' = c - b D + q D**2 and C' = drift * D, where
-b = reversion - skew * z and c = forcing * z * (z - 1).
+A European has one period of weight 1, a forward start the weights 0 and 1, and a geometric average the share of its
+fixings that is still to come. A segment is the part of a period that lies in one interval of the model. With its
+length as the unit of time, D' = c - b D + q D**2 and C' = drift * D, where b = reversion - skew * z and
+c = forcing * z * (w z - 1).
 """
+
+from typing import NamedTuple
 
 from heston_xl.core.arrays import Floats
 from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.core.timeline import mean_variance
 from heston_xl.kernels.compile import routine
 
-LENGTH, REVERSION, SKEW, QUADRATIC, FORCING, DRIFT, LINEAR, SQUARE = range(8)
-COEFFICIENTS = 8
+LENGTH, POWER, REVERSION, SKEW, QUADRATIC, FORCING, DRIFT, LINEAR, SQUARE = range(9)
+COEFFICIENTS = SQUARE + 1
 
 # Keeps d away from zero when kappa and xi both vanish, and is far too small to change a digit.
 _LEAST_REVERSION = 1e-60
@@ -18,40 +22,60 @@ _LEAST_REVERSION = 1e-60
 routine(mean_variance)
 
 
-@routine
-def fill_segments(intervals: Floats, expiry: float, segments: Floats) -> int:
-    """Write a row for each segment, and return how many there are."""
-    start = 0.0
-    count = 0
-    while True:
-        length = intervals[DT, count]
-        last = count == intervals.shape[1] - 1 or start + length >= expiry
-        if last:
-            length = expiry - start
-        s, xi, rho = intervals[SCALE, count], intervals[XI, count], intervals[RHO, count]
-        reversion = intervals[KAPPA, count] * length
-        spread = xi * s * length
-        row = segments[count]
-        row[LENGTH] = length
-        row[REVERSION] = max(reversion, _LEAST_REVERSION)
-        row[SKEW] = rho * spread
-        row[QUADRATIC] = 0.5 * (xi * length) * xi
-        row[FORCING] = 0.5 * (s * length) * s
-        row[DRIFT] = reversion * intervals[THETA, count]
-        # d**2 = b**2 - 4 q c by powers of z, as the squares cancel when |rho| is near 1.
-        row[LINEAR] = spread * (spread - 2.0 * rho * row[REVERSION])
-        row[SQUARE] = -spread * spread * (1.0 - rho) * (1.0 + rho)
-        start += length
-        count += 1
-        if last:
-            return count
+class Law(NamedTuple):
+    """Of X less `log_mean`, which is log E[exp(X)], so that its exponential has the mean 1 as a forward's does."""
+
+    segments: Floats
+    v0: float
+    log_mean: float
+    log_mean_by_v0: float
 
 
 @routine
-def expected_variance(segments: Floats, v0: float) -> float:
-    """Of the log of the forward."""
-    total, v = 0.0, v0
-    for n in range(len(segments)):
-        mean, v = mean_variance(v, segments[n, REVERSION], segments[n, DRIFT])
-        total += 2.0 * segments[n, FORCING] * mean
+def fill_segments(intervals: Floats, start: float, end: float, w: float, in_shares: bool, segments: Floats) -> int:
+    """Write a row for each segment of the period from `start` to `end`, and return how many there are.
+
+    `in_shares` takes the share as the numeraire where w is 0. This is core/timeline.py's cut for kernels, where a
+    call to Python would cost more than a price.
+    """
+    count, begins = 0, 0.0
+    for n in range(intervals.shape[1]):
+        length = intervals[DT, n]
+        last = n == intervals.shape[1] - 1 or begins + length >= end
+        if last:
+            length = end - max(begins, start)
+        elif begins < start:
+            length = begins + length - start
+        if length > 0.0:
+            _fill_segment(intervals[:, n], length, w, in_shares, segments[count])
+            count += 1
+        if last:
+            break
+        begins += intervals[DT, n]
+    return count
+
+
+@routine
+def _fill_segment(interval: Floats, length: float, w: float, in_shares: bool, row: Floats) -> None:
+    s, xi, rho = interval[SCALE], interval[XI], interval[RHO]
+    reversion, spread = interval[KAPPA] * length, xi * s * length
+    row[LENGTH], row[POWER] = length, w
+    row[REVERSION] = max(reversion, _LEAST_REVERSION) - (rho * spread if in_shares and w == 0.0 else 0.0)
+    row[SKEW] = w * rho * spread
+    row[QUADRATIC] = 0.5 * (xi * length) * xi
+    row[FORCING] = w * 0.5 * (s * length) * s
+    row[DRIFT] = reversion * interval[THETA]
+    # d**2 = b**2 - 4 q c by powers of z, as the squares cancel when |rho| is near 1.
+    row[LINEAR] = w * spread * (spread - 2.0 * rho * row[REVERSION])
+    row[SQUARE] = -(w * spread) * (w * spread) * (1.0 - rho) * (1.0 + rho)
+
+
+@routine
+def expected_variance(law: Law) -> float:
+    """The mean quadratic variation of X."""
+    total, v = 0.0, law.v0
+    for n in range(len(law.segments)):
+        segment = law.segments[n]
+        mean, v = mean_variance(v, segment[REVERSION], segment[DRIFT])
+        total += 2.0 * segment[POWER] * segment[FORCING] * mean
     return total

@@ -31,7 +31,7 @@ def add_sensitivities(
         end = first + 1
         while end < len(k) and expiries[end] == expiries[first] and _same_contour(results, first, end):
             end += 1
-        count = fill_segments(intervals, expiries[first], segments)
+        count = fill_segments(intervals, 0.0, expiries[first], 1.0, False, segments)
         step, nodes = results[STEP, first], int(results[NODES, first])
         contour = results[CENTRE, first], results[SCALE, first], results[TILT, first], step
         for done in range(0, nodes, LANES):

@@ -5,20 +5,24 @@ import math
 import numpy as np
 
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.kernels.compile import kernel, routine
+from heston_xl.kernels.compile import inline, kernel, routine
 from heston_xl.kernels.fourier import given, quadrature
 
 # The rows of the terms. FORWARD and STRIKE are present values, and MONEYNESS is log(strike / forward).
 EXPIRY, MONEYNESS, SIGN, FORWARD, STRIKE, MONEYNESS_ERROR = range(6)
 TERM_ROWS = 6
+# A claim has only MONEYNESS, which is to its own mean, and these from its law.
+LOG_MEAN_BY_V0, VARIANCE = FORWARD, STRIKE
 PRICE, ERROR, IFAIL = range(3)
 
 _EPSILON = 2.0**-52
 _SMALLEST = 2.0**-1022
+_FARTHEST = 1e4
 
 
 @kernel
 def present_terms(options: Floats, in_spot_terms: bool, terms: Floats) -> None:
+    """Fill `terms` for all the options, in their own order."""
     fill_terms(options, in_spot_terms, np.empty(0, np.int64), terms, 0, options.shape[1])
 
 
@@ -41,12 +45,17 @@ def fill_terms(options: Floats, in_spot_terms: bool, places: Ints, terms: Floats
         else:
             growth, forward, strike = 0.0, option[given.DISCOUNT] * underlying, option[given.DISCOUNT] * strike
         terms[MONEYNESS_ERROR, n] = _EPSILON * (abs(k) + abs(growth))
-        # The bound keeps NaN and infinity out of the searches. No price that a number can hold is near it.
-        k = k - growth if abs(k - growth) < 1e4 else math.copysign(1e4, k - growth)
+        k = bounded(k - growth)
         terms[EXPIRY, n], terms[MONEYNESS, n], terms[SIGN, n] = expiry, k, option[given.SIGN]
         terms[FORWARD, n], terms[STRIKE, n] = forward, strike
         ascending &= n == first or k >= terms[MONEYNESS, n - 1]
     return ascending
+
+
+@inline
+def bounded(k: float) -> float:
+    """Keeps NaN and infinity out of the searches. No price that a number can hold is near the bound."""
+    return max(k, -_FARTHEST) if k < _FARTHEST else _FARTHEST
 
 
 @routine
@@ -70,7 +79,7 @@ def _discounted(amount: float, discount: tuple[float, float]) -> float:
 
 
 @routine
-def intrinsic_value(terms: Floats, n: int) -> float:
+def _intrinsic_value(terms: Floats, n: int) -> float:
     k, sign = terms[MONEYNESS, n], terms[SIGN, n]
     if sign * k >= 0.0:
         return 0.0
@@ -85,7 +94,7 @@ def assemble_prices(terms: Floats, results: Floats, places: Ints, prices: Floats
     faults = 0
     for n in range(terms.shape[1]):
         forward, ceiling = terms[FORWARD, n], min(terms[FORWARD, n], terms[STRIKE, n])
-        intrinsic = intrinsic_value(terms, n)
+        intrinsic = _intrinsic_value(terms, n)
         price = ceiling * results[quadrature.VALUE, n] + intrinsic
         error = ceiling * results[quadrature.ERROR, n] + 4.0 * _EPSILON * price
         if intrinsic > 0.0:

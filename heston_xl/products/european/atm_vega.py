@@ -16,7 +16,7 @@ from heston_xl.products.european.risk import gradients
 
 # Options x intervals whose gradients are held at once.
 _LARGEST_PIECE = 500_000
-# The relative error of the at-the-forward price, or of what it lacks of its bound, past which its vol is in doubt.
+# The relative error of the at-the-forward price, or of what it lacks of its bound, past which its vol is unreliable.
 _ACCURATE = 1e-6
 
 

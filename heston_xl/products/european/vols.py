@@ -89,12 +89,12 @@ def inverted(options: Options, terms: Floats, shares: Floats, errors: Floats) ->
     with np.errstate(all="ignore"):
         vols = deviations / np.sqrt(terms[EXPIRY])
         # An error as large as the value itself leaves no digits, however steep the formula.
-        doubts = np.where((errors < 0.1 * shares) & (terms[EXPIRY] > 0), errors / slopes / deviations, np.nan)
+        relative_errors = np.where((errors < 0.1 * shares) & (terms[EXPIRY] > 0), errors / slopes / deviations, np.nan)
     faults = {}
-    for index in np.flatnonzero(~(doubts <= _ACCURATE)).tolist():
+    for index in np.flatnonzero(~(relative_errors <= _ACCURATE)).tolist():
         option = describe(options, index).replace("the call", "the option").replace("the put", "the option")
-        if doubts[index] <= _USABLE:
-            reason = f"the vol of {option} is good only to about {doubts[index] * vols[index]:.1e}"
+        if relative_errors[index] <= _USABLE:
+            reason = f"the vol of {option} is good only to about {relative_errors[index] * vols[index]:.1e}"
             faults[index] = HestonError(Ifail.INACCURATE, reason)
         else:
             reason = f"the price of {option} is too near a no-arbitrage bound: it has no digits left to give a vol"

@@ -12,9 +12,8 @@ Its closed form cancels as kappa t nears 0, so the exponential is taken by Taylo
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.rows import KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.kernels.compile import kernel, routine
-from heston_xl.kernels.transforms.periods import INTERVAL, PERIOD, cut
+from heston_xl.kernels.fourier.segments import COEFFICIENTS, DRIFT, FORCING, QUADRATIC, REVERSION, SKEW, fill_segments
 
 MEAN, MEAN_SQUARE = range(2)
 
@@ -28,31 +27,31 @@ _LARGEST_DECAY = 0.125
 @kernel
 def return_moments(intervals: Floats, v0: float, ends: Floats, out: Floats) -> None:
     """Fill the rows MEAN and MEAN_SQUARE for the periods that end at `ends`, which are positive and distinct."""
-    room = intervals.shape[1] + len(ends)
-    pieces, lengths = np.empty((room, 2), np.int64), np.empty(room)
+    segments = np.empty((intervals.shape[1], COEFFICIENTS))
     flow, moments = np.empty((_MOMENTS, _MOMENTS)), np.empty(_MOMENTS)
     moments[_ONE], moments[_V], moments[_V_SQUARED] = 1.0, v0, v0 * v0
-    for n in range(cut(intervals, ends, pieces, lengths)):
-        period = pieces[n, PERIOD]
-        if n == 0 or period != pieces[n - 1, PERIOD]:
-            moments[_X] = moments[_X_V] = moments[_X_SQUARED] = 0.0
-        _fill_flow(intervals[:, pieces[n, INTERVAL]], lengths[n], flow)
-        for row in range(_MOMENTS - 1, 0, -1):
-            total = 0.0
-            for column in range(row + 1):
-                total += flow[row, column] * moments[column]
-            moments[row] = total
+    for period in range(len(ends)):
+        moments[_X] = moments[_X_V] = moments[_X_SQUARED] = 0.0
+        for n in range(
+            fill_segments(intervals, ends[period - 1] if period else 0.0, ends[period], 1.0, False, segments)
+        ):
+            _fill_flow(segments[n], flow)
+            for row in range(_MOMENTS - 1, 0, -1):
+                total = 0.0
+                for column in range(row + 1):
+                    total += flow[row, column] * moments[column]
+                moments[row] = total
         out[MEAN, period], out[MEAN_SQUARE, period] = moments[_X], moments[_X_SQUARED]
 
 
 @routine
-def _fill_flow(interval: Floats, length: float, flow: Floats) -> None:
-    """The matrix that takes the moments from the start of a piece to its end."""
-    t, squarings = length, 0
-    while interval[KAPPA] * t > _LARGEST_DECAY:
+def _fill_flow(segment: Floats, flow: Floats) -> None:
+    """The matrix that takes the moments from the start of a segment to its end."""
+    t, squarings = 1.0, 0
+    while segment[REVERSION] * t > _LARGEST_DECAY:
         t, squarings = 0.5 * t, squarings + 1
-    s, xi, kappa = interval[SCALE], interval[XI], interval[KAPPA] * t
-    a, spread, forcing, skew = kappa * interval[THETA], xi * t * xi, s * t * s, interval[RHO] * xi * t * s
+    kappa, a, skew = t * segment[REVERSION], t * segment[DRIFT], t * segment[SKEW]
+    spread, forcing = 2.0 * t * segment[QUADRATIC], 2.0 * t * segment[FORCING]
     for column in range(_MOMENTS):
         for row in range(_MOMENTS):
             flow[row, column] = 1.0 if row == column else 0.0
