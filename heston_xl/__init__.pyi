@@ -33,7 +33,7 @@ from .products.forward_start import forward_start as forward_start
 from .products.payoffs.paths import Paths as Paths
 from .products.payoffs.paths import paths as paths
 from .products.payoffs.payoff import payoff as payoff
-from .products.terms import Valued as Valued
+from .products.results import Valued as Valued
 from .products.touch import touch as touch
 from .products.variance import FairStrikes as FairStrikes
 from .products.variance import variance as variance

@@ -19,6 +19,7 @@ _MOVED = {
     "pricing.options": "core.options",
     "pricing.outcome": "core.outcome",
     "pricing.products": "products",
+    "pricing.products.terms": "products.results",
     "pricing.risk": "products.european.risk",
     "pricing.simulation": "engines.simulation",
     "pricing.simulation.monte_carlo": "products.european.monte_carlo",

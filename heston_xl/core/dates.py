@@ -226,6 +226,17 @@ def read_dates(cells: Sequence[Any], name: str, ifail: int, others: Iterable[Any
     return read_moments(list(cells), name, ifail, others)[:, 0]
 
 
+def with_order_settled(cells: list[Any], name: str, ifail: int) -> list[Any]:
+    """The cells, with each date such as 03/04/2026 written year first, so that it can be read on its own."""
+    if not (written := _in_figures(cells)):
+        return cells
+    day_first, settled = _day_first(cells, f"{name} =", ifail, ()), {}
+    for found in written:
+        if not math.isnan(serial := moment(found[0], day_first).serial):
+            settled[found.string] = found.string.replace(found[0], as_text(serial))
+    return [settled.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]
+
+
 def read_date(cell: object, name: str, ifail: int) -> Moment:
     """One argument that must be a date."""
     found = Moment(*read_moments([cell], f"{name} =", ifail)[0].tolist())

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from heston_xl.core import limits, rules
+from heston_xl.core import limits, rules, today
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.curve import Curve, as_curve
 from heston_xl.core.errors import HestonError, Ifail
@@ -147,11 +147,11 @@ def sign_of(call_put: object, position: Sequence[int] = ()) -> float:
 def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[object]) -> Options:
     """Broadcast `values`, one for each rule in `terms`, or raise the fault of the first bad one."""
     signs = _signs(call_put)
-    columns, curves = [signs], {}
+    columns, curves, undated = [signs], {}, today.current() is None
     shape = () if isinstance(signs, float) else signs.shape
     for rule, value in zip(terms, values, strict=True):
         # Plain numbers skip NumPy, whose overhead would be most of the cost of one option.
-        if (type(value) is float or type(value) is int) and rule.low <= value <= rule.high:
+        if (type(value) is float or type(value) is int) and rule.low <= value <= rule.high and undated:
             columns.append(value)
             continue
         if rule in CURVED_TERMS and (curve := as_curve(value, rule)):
@@ -159,7 +159,7 @@ def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[objec
             columns.append(0.0)
             continue
         column = rule.checked(value)
-        if column.size == 0 and rule is rules.STRIKES:
+        if column.size == 0 and rule.ifail == Ifail.STRIKE:
             raise HestonError(Ifail.NO_STRIKES, "strikes is empty, there must be at least one")
         columns.append(column)
         shape = _broadcast(shape, rule.name, column.shape)

@@ -3,11 +3,14 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from heston_xl.core import today
 from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError, Ifail
 
@@ -15,6 +18,8 @@ from heston_xl.core.errors import HestonError, Ifail
 SAFE_MIN = sys.float_info.min
 SAFE_MAX = 1 / SAFE_MIN
 FINITE_MAX = sys.float_info.max
+# In years. A larger number is a date.
+LONGEST_TIME = 1000.0
 
 _LONGEST_VALUE_SHOWN = 40
 _FLOAT = np.dtype(np.float64)
@@ -48,7 +53,8 @@ def position_of(flat_index: int, shape: tuple[int, ...]) -> tuple[int, ...]:
 class Rule:
     """The closed range of one argument. NaN is in no range.
 
-    A sheet may give one that `is_time` as a tenor. `default` is what a blank cell or None stands for, if anything.
+    A sheet may give one that `is_time` as a tenor, and not one that `is_money` as a percentage. `default` is what a
+    blank cell or None stands for, if anything.
     """
 
     name: str
@@ -58,6 +64,12 @@ class Rule:
     requirement: str
     is_time: bool = False
     default: float | None = None
+    is_money: bool = False
+
+    @property
+    def is_date(self) -> bool:
+        """Whether it is a time from today, as the length of an interval is not."""
+        return self.is_time and self.name != "ts"
 
     def admits(self, values: Floats) -> Bools:
         return (values >= self.low) & (values <= self.high)
@@ -67,10 +79,14 @@ class Rule:
 
     def not_a_number(self, value: object, position: Sequence[int] = ()) -> HestonError:
         reason = f"{located(self.name, position)} = {shown(value)}, must be a number"
+        if self.is_date and isinstance(value, date | str) and today.current() is None:
+            reason += ": a date needs today"
         return HestonError(self.ifail, reason, malformed=True)
 
     def numbers(self, value: object) -> Floats:
         """`value` as an array, range unchecked. Text, booleans and dates, which NumPy would convert, are refused."""
+        if self.is_time and today.current() and self.is_date:
+            value = today.in_years(value, self)
         if type(value) is np.ndarray and value.dtype is _FLOAT:
             return value
         if type(value) is float:
@@ -125,12 +141,12 @@ def _holds_only_numbers(value: object) -> bool:
     return not isinstance(value, bool | np.bool_)
 
 
-def positive(name: str, ifail: Ifail, high: float = SAFE_MAX, is_time: bool = False) -> Rule:
-    return Rule(name, ifail, SAFE_MIN, high, f"must be positive (from {SAFE_MIN:.1e} to {high:.1e})", is_time)
+def positive(name: str, ifail: Ifail, high: float = SAFE_MAX, **traits: Any) -> Rule:
+    return Rule(name, ifail, SAFE_MIN, high, f"must be positive (from {SAFE_MIN:.1e} to {high:.1e})", **traits)
 
 
-def not_negative(name: str, ifail: Ifail, is_time: bool = False, default: float | None = None) -> Rule:
-    return Rule(name, ifail, 0.0, FINITE_MAX, "must be zero or more, and finite", is_time, default)
+def not_negative(name: str, ifail: Ifail, **traits: Any) -> Rule:
+    return Rule(name, ifail, 0.0, FINITE_MAX, "must be zero or more, and finite", **traits)
 
 
 def finite(name: str, ifail: Ifail, is_time: bool = False) -> Rule:
@@ -138,6 +154,10 @@ def finite(name: str, ifail: Ifail, is_time: bool = False) -> Rule:
 
 
 STRIKES = positive("strikes", Ifail.STRIKE)
+# Those that need not be levels of the spot: a share of it, a payoff's own number, a swap's vol, and a forward's price.
+RELATIVE_STRIKES = positive("strikes", Ifail.STRIKE)
+VOL_STRIKES = Rule("strikes", Ifail.STRIKE, 0.0, 5.0, "must be a vol from 0 to 5, and not a percentage: 20% is 0.2")
+FORWARD_STRIKES = not_negative("strikes", Ifail.STRIKE, is_money=True)
 FORWARD = positive("forward", Ifail.UNDERLYING)
 SPOT = positive("spot", Ifail.UNDERLYING)
 DISCOUNT = positive("discount", Ifail.DISCOUNTING)

@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 
 from heston_xl.core.arrays import Floats
 from heston_xl.core.curve import Curve
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import SPOT_TERMS, Frozen, Options, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Frozen, Options
 from heston_xl.core.outcome import Outcome, payoff_and_slope
-from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import Job, finished, overwrite, solve_jobs
 from heston_xl.engines.grid.frozen import is_stored
-from heston_xl.products.cash_dividends import CashDividends, read_cash_dividends
+from heston_xl.products import registry
+from heston_xl.products.cash_dividends import CashDividends
+from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.companion import european, european_jobs, on_the_day
-from heston_xl.products.terms import Valued
+from heston_xl.products.results import Valued
 
 _TAG = "early exercise"
 
@@ -38,14 +40,15 @@ def american(
     model: Model,
     dates: ArrayLike | None = None,
     cash_dividends: ArrayLike | None = None,
+    *,
+    today: object = None,
 ) -> American:
     """Options that can be exercised at any time or, with `dates`, on those and at expiry.
 
     `cash_dividends` has a row of time and amount for each. The spot drops by the amount, to no less than zero.
     """
-    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    terms = require_model(model), read_schedule(dates), read_cash_dividends(cash_dividends)
-    return American(**evaluate_american(options, *terms).unwrap(options))
+    contracts = read_contracts(registry.AMERICAN, **locals())
+    return American.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
 def evaluate_american(options: Options, model: Model, schedule: Schedule | None, cash: CashDividends) -> Outcome:

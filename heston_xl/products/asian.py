@@ -5,18 +5,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heston_xl.core import limits, rules
+from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import SPOT_TERMS, Options, describe, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options, describe
 from heston_xl.core.outcome import Outcome, payoff_and_slope
-from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
+from heston_xl.products import registry
+from heston_xl.products.contracts import read_contracts
 from heston_xl.products.geometric_asian import evaluate_geometric_asian, geometric_mean
-from heston_xl.products.terms import FIXINGS, Valued, read_word
+from heston_xl.products.results import Valued
 from heston_xl.products.timeline import no_date_left
-
-AVERAGES = ("ARITHMETIC", "GEOMETRIC")
 
 
 def asian(
@@ -30,23 +30,15 @@ def asian(
     dates: ArrayLike | str,
     average: str | None = "ARITHMETIC",
     fixings: ArrayLike | None = None,
+    *,
+    today: object = None,
 ) -> Valued:
     """The average is over `fixings`, the values already fixed, and the spots on those `dates` that are still to come.
 
     It is paid at the expiry. A fixing of today belongs among `fixings`.
     """
-    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    terms = require_model(model), read_schedule(dates), read_word("average", average, AVERAGES), _read_fixings(fixings)
-    return Valued(**evaluate_asian(options, *terms).unwrap(options))
-
-
-def _read_fixings(fixings: object) -> tuple[float, ...]:
-    values = FIXINGS.checked(() if fixings is None else fixings)
-    if values.ndim > 1 and max(values.shape) < values.size:
-        size = " x ".join(map(str, values.shape))
-        raise HestonError(Ifail.SHAPES, f"fixings is {size}, must be one row or one column")
-    limits.require_within("the number of fixings", values.size, limits.MAX_DATES)
-    return tuple(values.ravel().tolist())
+    contracts = read_contracts(registry.ASIAN, **locals())
+    return Valued.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
 def evaluate_asian(

@@ -5,18 +5,18 @@ from numpy.typing import ArrayLike
 
 from heston_xl.core.curve import Curve
 from heston_xl.core.errors import Ifail
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import Options, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome
-from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import TOLERANCE, finished
-from heston_xl.products.barrier_terms import BARRIER_TERMS, REBATE
+from heston_xl.products import registry
 from heston_xl.products.cash_dividends import NO_CASH, CashDividends
+from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.companion import european, european_jobs, on_the_day
 from heston_xl.products.knocking import KnockOut, evaluate_knock_out
-from heston_xl.products.terms import Valued, read_word
-
-KNOCKS = ("OUT", "IN")
+from heston_xl.products.registry import REBATE
+from heston_xl.products.results import Valued
 
 
 def barrier(
@@ -32,14 +32,16 @@ def barrier(
     knock: str | None = "OUT",
     rebate: ArrayLike | None = 0.0,
     dates: ArrayLike | None = None,
+    *,
+    today: object = None,
+    cash_dividends: ArrayLike | None = None,
 ) -> Valued:
     """Options that knock "OUT" or "IN". A barrier of None or 0 is none; without `dates` they are always watched.
 
     A knock-out's rebate is paid at the hit, and a knock-in's at expiry if it never knocked in.
     """
-    options = read_options(call_put, BARRIER_TERMS, (strikes, spot, rate, dividend, expiry, lower, upper, rebate))
-    terms = require_model(model), read_word("knock", knock, KNOCKS), read_schedule(dates)
-    return Valued(**evaluate_barrier(options, *terms).unwrap(options))
+    contracts = read_contracts(registry.BARRIER, **locals())
+    return Valued.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
 def evaluate_barrier(

@@ -34,6 +34,10 @@ class CashDividends(NamedTuple):
         due = (times > SAME_TIME) & (times <= expiry + SAME_TIME) & (amounts > 0)
         return times[due], amounts[due]
 
+    def after(self, years: float) -> "CashDividends":
+        """The same dividends, seen that much later."""
+        return self._replace(times=tuple(time - years for time in self.times))
+
     def fall_by(self, expiries: Floats) -> Bools:
         """Whether there is one after today and up to each expiry."""
         due: Bools = expiries + SAME_TIME >= min(self.until(np.inf)[0], default=np.inf)

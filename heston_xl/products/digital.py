@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import SPOT_TERMS, Options, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome, apart_from_expired, payoff_and_slope
 from heston_xl.engines.fourier.claims import ASSET, CASH, Periods, outcome_of, value_claims
-from heston_xl.products.terms import Valued, read_word
+from heston_xl.products import registry
+from heston_xl.products.contracts import read_contracts
+from heston_xl.products.results import Valued
 from heston_xl.products.timeline import require_periods_within
 
-PAYS = ("CASH", "ASSET")
 _WHOLE = np.ones(1)
 
 
@@ -34,10 +35,12 @@ def digital(
     expiry: ArrayLike,
     model: Model,
     pays: str | None = "CASH",
+    *,
+    today: object = None,
 ) -> Digital:
     """Pays 1 in CASH, or one unit of the ASSET, if the spot ends above the strike (a call) or below it (a put)."""
-    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    return Digital(**evaluate_digital(options, require_model(model), read_word("pays", pays, PAYS)).unwrap(options))
+    contracts = read_contracts(registry.DIGITAL, **locals())
+    return Digital.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
 def evaluate_digital(options: Options, model: Model, pays: str) -> Outcome:

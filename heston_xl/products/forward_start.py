@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 from heston_xl.core import rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail, OutputError
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import SPOT_TERMS, Options, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.engines.fourier.claims import Claims, Periods, outcome_of, value_claims
 from heston_xl.kernels.fourier import terms as term_rows
+from heston_xl.products import registry
+from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.vols import inverted
-from heston_xl.products.terms import START, Valued, read_word
+from heston_xl.products.registry import START
+from heston_xl.products.results import Valued
 from heston_xl.products.timeline import integral, require_periods_within
 
-PAYS = ("SHARES", "RETURN")
 _AFTER_THE_START = np.array([0.0, 1.0])
 
 
@@ -28,10 +30,10 @@ class ForwardStart(Valued):
     @cached_property
     def vol(self) -> Floats:
         """The forward Black vol. It is worked out when it is first read, as an option with a price may have none."""
-        if "_source" not in vars(self):
-            raise AttributeError("only a result of heston_xl.forward_start has a vol")
-        options, model, pays = vars(self)["_source"]
-        return evaluate_forward_start(options, model, pays, with_vol=True).unwrap(options)["vol"]
+        if "_source" in vars(self):  # A released pickle has that in place of its contracts.
+            options, model, pays = vars(self)["_source"]
+            return evaluate_forward_vol(options, model, pays).unwrap(options)["vol"]
+        return self._output("vol")
 
 
 def forward_start(
@@ -44,13 +46,17 @@ def forward_start(
     model: Model,
     start: ArrayLike,
     pays: str | None = "SHARES",
+    *,
+    today: object = None,
 ) -> ForwardStart:
     """With k the strike, a call on SHARES pays (S_T - k S_start)+, and one on the RETURN pays (S_T / S_start - k)+."""
-    options = read_options(call_put, (*SPOT_TERMS, START), (strikes, spot, rate, dividend, expiry, start))
-    source = options, require_model(model), read_word("pays", pays, PAYS)
-    result = ForwardStart(**evaluate_forward_start(*source).unwrap(options))
-    vars(result)["_source"] = source
-    return result
+    contracts = read_contracts(registry.FORWARD_START, **locals())
+    return ForwardStart.of(contracts, contracts.evaluate().unwrap(contracts.options))
+
+
+def evaluate_forward_vol(options: Options, model: Model, pays: str) -> Outcome:
+    """With `vol` too."""
+    return evaluate_forward_start(options, model, pays, with_vol=True)
 
 
 def evaluate_forward_start(options: Options, model: Model, pays: str, with_vol: bool = False) -> Outcome:

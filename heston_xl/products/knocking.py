@@ -15,8 +15,8 @@ from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.engines.grid.batch import Job, grouped, solve_jobs
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.products.barrier_terms import LOWER, UPPER
 from heston_xl.products.cash_dividends import CashDividends
+from heston_xl.products.registry import LOWER, UPPER
 from heston_xl.products.timeline import no_date_left
 
 # The most that the spots of one solve differ by, as a ratio.

@@ -1,28 +1,20 @@
-"""What the products share: their result, and the reading of a contract's terms."""
+"""Reads the terms of a contract that are words, or lists of values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from heston_xl.core import rules
-from heston_xl.core.arrays import Floats
+from heston_xl.core import limits, rules
 from heston_xl.core.errors import HestonError, Ifail
-
-START = rules.not_negative("start", Ifail.CONTRACT, is_time=True)
-FIXINGS = rules.positive("fixings", Ifail.CONTRACT)
+from heston_xl.products.registry import FIXINGS
 
 
-@dataclass(frozen=True)
-class Valued:
-    """Each is in the broadcast shape of the contracts. `error` estimates how far `price` may be from the model's.
-
-    `delta` and `gamma` are to the spot, and `vega` is to today's volatility, per unit, as in `greeks`.
-    """
-
-    price: Floats
-    error: Floats
-    delta: Floats
-    gamma: Floats
-    vega: Floats
+def read_fixings(fixings: object) -> tuple[float, ...]:
+    """From a row or a column. None is none."""
+    values = FIXINGS.checked(() if fixings is None else fixings)
+    if values.ndim > 1 and max(values.shape) < values.size:
+        size = " x ".join(map(str, values.shape))
+        raise HestonError(Ifail.SHAPES, f"fixings is {size}, must be one row or one column")
+    limits.require_within("the number of fixings", values.size, limits.MAX_DATES)
+    return tuple(values.ravel().tolist())
 
 
 def read_word(name: str, value: object, choices: Sequence[str]) -> str:

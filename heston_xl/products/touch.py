@@ -4,18 +4,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heston_xl.core.curve import Curve
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import Options, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome
-from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import finished
-from heston_xl.products.barrier_terms import TOUCH_TERMS
+from heston_xl.products import registry
 from heston_xl.products.cash_dividends import NO_CASH, CashDividends
+from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.companion import on_the_day
 from heston_xl.products.knocking import KnockOut, evaluate_knock_out
-from heston_xl.products.terms import Valued, read_word
+from heston_xl.products.results import Valued
 
-PAYS = ("HIT", "EXPIRY", "NO_TOUCH")
 # Of the 1 that is paid.
 TOLERANCE = 1e-4
 
@@ -30,14 +30,16 @@ def touch(
     upper: ArrayLike | None = None,
     pays: str | None = "HIT",
     dates: ArrayLike | None = None,
+    *,
+    today: object = None,
+    cash_dividends: ArrayLike | None = None,
 ) -> Valued:
     """The value of 1, paid at the "HIT", at "EXPIRY" if a barrier was touched, or at expiry on "NO_TOUCH".
 
     A barrier of None or 0 is none; without `dates` they are always watched.
     """
-    options = read_options("C", TOUCH_TERMS, (spot, rate, dividend, expiry, lower, upper))
-    terms = require_model(model), read_word("pays", pays, PAYS), read_schedule(dates)
-    return Valued(**evaluate_touch(options, *terms).unwrap(options))
+    contracts = read_contracts(registry.TOUCH, **locals())
+    return Valued.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
 def evaluate_touch(

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heston_xl.core import rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import Options, describe, read_options
+from heston_xl.core.model import Model
+from heston_xl.core.options import Options, describe
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import RHO, SCALE
-from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.kernels.fourier.moments import fill_cumulants
 from heston_xl.kernels.fourier.returns import MEAN, MEAN_SQUARE, return_moments
+from heston_xl.products import registry
+from heston_xl.products.contracts import read_contracts
+from heston_xl.products.results import AllGreeks
 from heston_xl.products.timeline import (
     by_expiry,
     curved_carry,
@@ -25,8 +27,6 @@ from heston_xl.products.timeline import (
     require_periods_within,
 )
 
-MARKET_TERMS = (rules.SPOT, rules.RATE, rules.DIVIDEND, rules.EXPIRY)
-
 # The trapezoid rule in log(u), with u in units of 1 / E[V]. Its error and both its tails are under 1e-14.
 _STEP = 0.28
 _NODES = np.exp(_STEP * np.arange(-240, 272))
@@ -34,8 +34,8 @@ _WEIGHTS = _STEP / (2.0 * np.sqrt(math.pi * _NODES))
 
 
 @dataclass(frozen=True)
-class FairStrikes:
-    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%."""
+class FairStrikes(AllGreeks):
+    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%. The Greeks are those of `variance`."""
 
     variance: Floats
     volatility: Floats
@@ -48,13 +48,15 @@ def variance(
     expiry: ArrayLike,
     model: Model,
     dates: ArrayLike | str | None = None,
+    *,
+    today: object = None,
 ) -> FairStrikes:
     """With `dates`, `variance` is the mean of sum(log return**2) / expiry, from today through them to the expiry.
 
     `volatility` is always sampled continuously.
     """
-    options = read_options("C", MARKET_TERMS, (spot, rate, dividend, expiry))
-    return FairStrikes(**evaluate_variance(options, require_model(model), read_schedule(dates)).unwrap(options))
+    contracts = read_contracts(registry.VARIANCE, **locals())
+    return FairStrikes.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
 def evaluate_variance(options: Options, model: Model, schedule: Schedule | None) -> Outcome:

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
+from heston_xl.core import date_system, today
 from heston_xl.core.errors import HestonError, Ifail
 
 # A range of this many rows or columns is a whole column or row, in today's files or in the old format.
@@ -138,6 +139,13 @@ class Block:
                 raise InputError.of(cell, ifail, self.name)
         return [cell for cell in self.cells if not is_blank(cell)]
 
+    def only(self, ifail: Ifail) -> Any:
+        """The one cell that is not blank, or None."""
+        cells = self.filled(ifail)
+        if len(cells) > 1:
+            raise HestonError(ifail, f"{self.name} has {len(cells)} values, must be one", malformed=True)
+        return cells[0] if cells else None
+
     def used(self) -> tuple[int, int]:
         """The height and width up to the last value."""
         end = len(self.cells)
@@ -181,7 +189,7 @@ def remembering(read: Callable[Blocks, Read]) -> Callable[Blocks, Read]:
     """For a reader of blocks that many cells share, so that ordinary ones are read once."""
 
     @lru_cache(maxsize=32)
-    def remembered(*keys: tuple[Any, ...]) -> Read:
+    def remembered(clock: object, *keys: tuple[Any, ...]) -> Read:
         blocks = (
             Block(name, [cells[n : n + width] for n in range(0, len(cells), width)]) for name, width, cells in keys
         )
@@ -193,6 +201,9 @@ def remembering(read: Callable[Blocks, Read]) -> Callable[Blocks, Read]:
             ordinary = block.plain or set(map(type, block.cells)) <= _ORDINARY_CELLS
             if not ordinary or len(block.cells) > _LARGEST_REMEMBERED or block.single != (len(block.cells) == 1):
                 return cast(Callable[..., Read], read)(*blocks)
-        return remembered(*[(block.name, block.width, tuple(block.cells)) for block in blocks])
+        return remembered(
+            (today.current(), date_system.offset()),
+            *[(block.name, block.width, tuple(block.cells)) for block in blocks],
+        )
 
     return cast(Callable[Blocks, Read], reader)

@@ -109,7 +109,7 @@ def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
         unexplained &= ~failed
         indices = np.arange(len(block.cells)).reshape(block.height, block.width)
         sources = np.broadcast_to(indices, shape)[failed].tolist()
-        none = rule is rules.STRIKES and blanks[row].all()
+        none = block.name == "strikes" and blanks[row].all()
         found = {index: _no_strikes() if none else _fault_of(block, rule, index) for index in set(sources)}
         faults.update(zip(np.flatnonzero(failed).tolist(), map(found.__getitem__, sources), strict=True))
     options = Options(table.reshape(len(blocks), -1).take(live, axis=1), tuple(terms), (len(live),))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from heston_xl.core.rules import Rule
+from heston_xl.core.rules import EXPIRY, Rule
 from heston_xl.sheet.cells import Block, Rows
 from heston_xl.sheet.results import Given, Prepare, for_each_option
 from heston_xl.sheet.show import STATUS, Show, read_show
@@ -63,6 +63,7 @@ SHOW = Argument(
     optional=True,
     zero_is_blank=True,
 )
+TODAY = Argument("today", "The valuation date. With it, any time may be a date.", optional=True, zero_is_blank=True)
 
 
 def per_option(
@@ -76,14 +77,19 @@ def per_option(
     warm_up: Sequence[tuple[object, ...]] = (),
     added: Sequence[str] = (),
     quick: bool = False,
+    later: Sequence[Argument] = (),
 ) -> Function:
-    """A function with a result for each option. `terms` are the arguments, after call_put, that broadcast."""
+    """A function with a result for each option. `terms` are the arguments, after call_put, that broadcast.
+
+    With an expiry among them it takes `today` after `show`. `later` arguments follow those.
+    """
     offered = _in_order(outputs, added)
 
     def compute(given: Given) -> Rows:
         return for_each_option(given, terms, prepare, read_show(given["show"], offered), offered[:shown])
 
-    return Function(name, help, (*arguments, SHOW), compute, outputs, shown, warm_up=warm_up, added=added, quick=quick)
+    arguments = (*arguments, SHOW, *[TODAY] * (EXPIRY in terms), *later)
+    return Function(name, help, arguments, compute, outputs, shown, warm_up=warm_up, added=added, quick=quick)
 
 
 def summary(
@@ -94,10 +100,14 @@ def summary(
     outputs: Mapping[str, str],
     columns: Sequence[str],
     warm_up: Sequence[tuple[object, ...]] = (),
+    later: Sequence[Argument] = (),
 ) -> Function:
-    """A function whose first output is one table for all the options. `show` may also name any of its `columns`."""
+    """A function whose first output is one table for all the options. `show` may also name any of its `columns`.
+
+    `later` arguments follow `show`.
+    """
 
     def compute(given: Given) -> Rows:
         return summarised(given, summarise, read_show(given["show"], (*outputs, *columns)), next(iter(outputs)))
 
-    return Function(name, help, (*arguments, SHOW), compute, outputs, columns=columns, warm_up=warm_up)
+    return Function(name, help, (*arguments, SHOW, *later), compute, outputs, columns=columns, warm_up=warm_up)

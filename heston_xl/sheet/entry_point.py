@@ -4,11 +4,12 @@ from itertools import zip_longest
 
 from heston_xl.core import date_system, rules
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.today import as_of
 from heston_xl.sheet import memo
 from heston_xl.sheet.cells import Block, CellError, Rows, error_cell
-from heston_xl.sheet.declaration import Function
+from heston_xl.sheet.declaration import TODAY, Function
 from heston_xl.sheet.functions import FUNCTIONS
-from heston_xl.sheet.marks import settle_marks
+from heston_xl.sheet.marks import settle_dates, settle_marks
 from heston_xl.sheet.results import failed
 
 _ROWS, _SMALL_RANGE = (list, tuple), 128
@@ -49,6 +50,16 @@ def _given(function: Function, arguments: tuple[object, ...]) -> dict[str, Block
     return given
 
 
+def _computed(function: Function, given: dict[str, Block]) -> Rows:
+    if "today" not in given or given["today"].cells == [None] or TODAY not in function.arguments:
+        return function.compute(given)
+    with as_of(given["today"].only(Ifail.EXPIRY)):
+        for argument in function.arguments:
+            if not argument.verbatim:
+                settle_dates(given[argument.name])
+        return function.compute(given)
+
+
 def _are_small(arguments: tuple[object, ...]) -> bool:
     for rows in arguments:
         if (
@@ -68,7 +79,7 @@ def _remembered(function: Function, arguments: tuple[object, ...]) -> Rows:
     key = memo.key_of(function.name, (date_system.offset(), *arguments)) if remembered else None
     rows = None if key is None else memo.results.get(key)
     if rows is None:
-        rows = function.compute(_given(function, arguments))
+        rows = _computed(function, _given(function, arguments))
         if key is not None:
             memo.results.put(key, rows)
     return rows

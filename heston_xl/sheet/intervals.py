@@ -51,7 +51,7 @@ def require_equal_lengths(lines: dict[str, Sequence[Any]], holding: set[str]) ->
 def numbers_of(cells: Sequence[Any], rule: Rule, numbered: bool) -> list[float]:
     return [
         cell
-        if type(cell) is float and rule.low <= cell <= rule.high
+        if type(cell) is float and rule.low <= cell <= rule.high and not rule.is_date
         else checked_number(cell, rule, (index,) if numbered else ())
         for index, cell in enumerate(cells)
     ]

@@ -1,14 +1,16 @@
-"""Settles text such as "1.125", which is 1125 where the decimal mark is a comma, by the text around it."""
+"""Settles text that could mean two things by the text around it: "1.125", which may be 1125, and "03/04/2026"."""
 
 import re
 from collections.abc import Iterable, Sequence
 
-from heston_xl.sheet.cells import Block, Doubtful
+from heston_xl.core.errors import Ifail
+from heston_xl.sheet.cells import Block, Doubtful, error_cell
 
 _EITHER = re.compile(r"\s*[-+\u2212(]?[1-9][0-9]{0,2}\.[0-9]{3}[-)]?\s*")
 _POINT_GROUPS = re.compile(r"\W*[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*|\.[0-9]{3})\W*")
 _DECIMAL_COMMA = re.compile(r"\W*(0,[0-9]+|[0-9]+,([0-9]{1,2}|[0-9]{4,}))\W*")
 _DECIMAL_POINT = re.compile(r"\W*[0-9,]*\.[0-9]+\W*")
+_IN_FIGURES = re.compile(r"\D*[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]")
 _LONGEST = 40
 
 
@@ -29,6 +31,19 @@ def settle_marks(blocks: Sequence[Block]) -> None:
                 settled[text] = doubtful = Doubtful(text)
                 doubtful.neighbour = neighbour
         block.cells = [settled.get(cell, cell) if type(cell) is str else cell for cell in block.cells]
+
+
+def settle_dates(block: Block) -> None:
+    """Where the order of day and month cannot be told, each date that needs it becomes an error."""
+    if not block.texts():
+        return
+    from heston_xl.core.dates import AmbiguousDateError, with_order_settled
+
+    ifail = Ifail.EXPIRY if block.name == "expiry" else Ifail.CONTRACT
+    try:
+        block.cells = with_order_settled(block.cells, block.name, ifail)
+    except AmbiguousDateError as fault:
+        block.cells = [error_cell(fault) if _IN_FIGURES.match(str(cell)) else cell for cell in block.cells]
 
 
 def _first(form: re.Pattern[str], texts: Iterable[str]) -> str | None:

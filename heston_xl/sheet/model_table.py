@@ -15,7 +15,7 @@ from heston_xl.core.parameters import FORMS, in_order_of_codes
 from heston_xl.core.rules import Rule
 from heston_xl.sheet.cells import Block, Cell, CellError, Doubtful, InputError, Rows, is_blank, remembering
 from heston_xl.sheet.intervals import line_of, numbers_of, one_value, require_equal_lengths
-from heston_xl.sheet.numbers import DATE_HINT, LONGEST_TIME, UNTIL, as_number, is_words
+from heston_xl.sheet.numbers import DATE_HINT, UNTIL, as_number, is_words
 
 _NAMES = {form: tuple(each.name for each in parameters) for form, parameters in FORMS.items()}
 LABELS = {"classic": (*_NAMES["classic"], "ts"), "scaled": ("ts", *_NAMES["scaled"])}
@@ -59,7 +59,7 @@ def _lengths(label: str, cells: Sequence[Any], numbered: bool) -> list[float]:
     if label == "ts":
         return numbers_of(cells, rules.TS, numbered)
     ends = numbers_of(cells, UNTIL, numbered)
-    if len(ends) > 1 and ends[0] > LONGEST_TIME:
+    if len(ends) > 1 and ends[0] > rules.LONGEST_TIME:
         raise HestonError(Ifail.TS, f"until(1) = {rules.shown(ends[0])} {DATE_HINT}")
     for index, (before, end) in enumerate(pairwise(ends), start=2):
         if end <= before:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -11,17 +12,22 @@ from numbers import Real
 
 import numpy as np
 
-from heston_xl.core import rules, tenors
+from heston_xl.core import rules, tenors, today
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.numerals import parse
-from heston_xl.core.rules import Rule
+from heston_xl.core.rules import LONGEST_TIME, Rule
 from heston_xl.sheet.cells import CellError, Doubtful, InputError, is_blank
 
 _DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{1,4}.*|[^\W\d]{3,9}[-. ]*\d\d.*")
 
-LONGEST_TIME = 1000.0
 _HIGHEST_RATE = 2.0
-DATE_HINT = "looks like a date: give the time in years, as (date-TODAY())/365"
+DATE_HINT = "looks like a date: give today as well, or the time in years"
+
+
+def _date_hint(rule: Rule) -> str:
+    if not rule.is_date:
+        return "looks like a date, must be a length in years"
+    return DATE_HINT if today.current() is None else "must be a date such as 2025-03-21, a tenor, or years"
 
 
 def is_words(cell: object) -> bool:
@@ -40,12 +46,17 @@ def looks_like_a_date(cell: object) -> bool:
 
 def as_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
     """The value of a cell, with its range unchecked."""
+    if rule.is_date and (years := today.years_to(cell, rule, tuple(position))) is not None:
+        return years
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         try:
             return float(cell)
         except (OverflowError, ValueError):
             return math.nan
     value = parse(cell) if isinstance(cell, str) else None
+    if value is not None and rule.is_money and "%" in unicodedata.normalize("NFKC", str(cell)):
+        reason = f"{rules.located(rule.name, position)} = {rules.shown(cell)}, must be in money, and not a percentage"
+        raise HestonError(rule.ifail, reason, malformed=True)
     if value is not None and not math.isnan(value) and not isinstance(cell, Doubtful):
         return value
     if rule.is_time and isinstance(cell, str) and (tenor := tenors.years(cell)) is not None:
@@ -68,7 +79,7 @@ def as_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
         low, high = (str(cell).strip().replace(",", mark) for mark in (".", ""))
         reason = f"{where} = {rules.shown(cell)} is ambiguous: it could be {low} or {high}. Type it as a number"
     elif rule.is_time and looks_like_a_date(cell):
-        reason = f"{where} = {rules.shown(str(cell))} {DATE_HINT}"
+        reason = f"{where} = {rules.shown(str(cell))} {_date_hint(rule)}"
     else:
         raise rule.not_a_number(cell, position)
     raise HestonError(rule.ifail, reason, malformed=True)
@@ -94,6 +105,6 @@ def checked_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> fl
     low, high = sheet_range(rule)
     if not low <= value <= high:
         percent_hint = f"is over {_HIGHEST_RATE:.0%} in size: {value:g}% is {value / 100:g}"
-        hint = DATE_HINT if rule.is_time else percent_hint
+        hint = _date_hint(rule) if rule.is_time else percent_hint
         raise HestonError(rule.ifail, f"{rules.located(rule.name, position)} = {rules.shown(value)} {hint}")
     return value

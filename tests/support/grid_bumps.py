@@ -1,6 +1,7 @@
 """The contracts of `grid_cases` through their evaluators, so that they can be bumped on a frozen mesh."""
 
 import numpy as np
+from heston_xl.products.barrier_terms import BARRIER_TERMS, TOUCH_TERMS
 
 import heston_xl as hx
 from heston_xl.core.options import SPOT_TERMS, Frozen, read_options
@@ -9,7 +10,6 @@ from heston_xl.core.schedule import read_schedule
 from heston_xl.products.american import evaluate_american
 from heston_xl.products.asian import evaluate_asian
 from heston_xl.products.barrier import evaluate_barrier
-from heston_xl.products.barrier_terms import BARRIER_TERMS, TOUCH_TERMS
 from heston_xl.products.cash_dividends import read_cash_dividends
 from heston_xl.products.touch import evaluate_touch
 

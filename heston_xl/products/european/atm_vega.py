@@ -26,20 +26,26 @@ def evaluate_atm_vega(options: Options, model: Model) -> Outcome:
     )
 
 
-def _atm_vega(options: Options, model: Model) -> Outcome:
-    expiries, expiry_of = np.unique(options.expiries, return_inverse=True)
+def vol_by_scale(expiries: Floats, model: Model) -> Floats:
+    """The derivative of each at-the-forward vol to the log of a factor on all volatility. NaN where there is no vol."""
     anchors = value(read_options("C", SPOT_TERMS, (1.0, 1.0, 0.0, 0.0, expiries)), model)
     shares, errors = anchors.in_given_order(anchors.results)[[VALUE, ERROR]]
     _, slopes = inverse = np.empty((2, len(expiries)))
     invert_black(np.zeros(len(expiries)), shares, inverse)
+    with np.errstate(all="ignore"):
+        found = _by_scale(anchors, model) / (slopes * np.sqrt(expiries))
+    return np.where(errors < _ACCURATE * np.minimum(shares, 1 - shares), found, np.nan)
+
+
+def _atm_vega(options: Options, model: Model) -> Outcome:
+    expiries, expiry_of = np.unique(options.expiries, return_inverse=True)
     valuation = value(options, model)
     terms = valuation.in_given_order(valuation.terms)
     with np.errstate(all="ignore"):
-        vol_by_scale = _by_scale(anchors, model) / (slopes * np.sqrt(expiries))
-        vegas = np.minimum(terms[FORWARD], terms[STRIKE]) * _by_scale(valuation, model) / vol_by_scale[expiry_of]
-    sound = (errors < _ACCURATE * np.minimum(shares, 1 - shares))[expiry_of] & np.isfinite(vegas)
+        by_scale = np.minimum(terms[FORWARD], terms[STRIKE]) * _by_scale(valuation, model)
+        vegas = by_scale / vol_by_scale(expiries, model)[expiry_of]
     faults: dict[int, HestonError] = {}
-    for index in np.flatnonzero(~sound).tolist():
+    for index in np.flatnonzero(~np.isfinite(vegas)).tolist():
         reason = f"{describe(options, index)} has no atm_vega: the model gives no vol at its forward"
         faults[index] = OutputError.of("atm_vega", Ifail.NOT_COMPUTABLE, reason)
     return Outcome({"atm_vega": vegas + 0.0}, faults)

@@ -12,6 +12,7 @@ from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, describe, read_options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import SCALE
+from heston_xl.core.today import as_of
 from heston_xl.engines.fourier.valuation import Valuation, prices_of, value
 from heston_xl.kernels.fourier.greeks import IFAIL, assemble_greeks
 from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
@@ -51,13 +52,16 @@ def greeks(
     dividend: ArrayLike,
     expiry: ArrayLike,
     model: Model,
+    *,
+    today: object = None,
 ) -> Greeks:
     """The Greeks and the price, each in the broadcast shape of the options.
 
     Today's volatility is sqrt(v0), or sigmat[0] * sqrt(var0) moved through var0. As time passes, the expiry and the
     first interval shrink together.
     """
-    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    with as_of(today):
+        options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
     result = Greeks(**evaluate_greeks(options, require_model(model)).unwrap(options))
     # Not a field, so that the fields stay the numbers that a program may loop over.
     vars(result)["_source"] = options, model

@@ -8,6 +8,7 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import FORWARD_TERMS, SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome
+from heston_xl.core.today import as_of
 from heston_xl.engines.fourier.valuation import prices_of, value
 
 
@@ -19,12 +20,15 @@ def price(
     dividend: ArrayLike,
     expiry: ArrayLike,
     model: Model,
+    *,
+    today: object = None,
 ) -> Floats:
     """Prices of European calls ("C") and puts ("P"). All arguments but the model broadcast against each other.
 
     Time is in years and rates are continuous. Raises HestonError; warns with AccuracyWarning for IFAIL 14.
     """
-    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    with as_of(today):
+        options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
     return evaluate_price(options, require_model(model)).unwrap(options)["price"]
 
 

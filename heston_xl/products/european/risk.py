@@ -14,6 +14,7 @@ from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import report
 from heston_xl.core.parameters import FORMS
 from heston_xl.core.rows import V0
+from heston_xl.core.today import as_of
 from heston_xl.engines.fourier.valuation import is_small, value
 from heston_xl.kernels import threads
 from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
@@ -35,12 +36,15 @@ def risk(
     expiry: ArrayLike,
     model: Model,
     quantity: ArrayLike = 1,
+    *,
+    today: object = None,
 ) -> dict[str, Any]:
     """The derivatives of sum(quantity * price), under the names of `model.parameters`.
 
     `v0` or `var0` has a float. Each of the others has an array with one value for each interval.
     """
-    book = read_options(call_put, (*SPOT_TERMS, rules.QUANTITY), (strikes, spot, rate, dividend, expiry, quantity))
+    with as_of(today):
+        book = read_options(call_put, (*SPOT_TERMS, rules.QUANTITY), (strikes, spot, rate, dividend, expiry, quantity))
     sensitivities, faults = evaluate_risk(book, require_model(model))
     report(faults, stacklevel=3)
     return sensitivities

@@ -9,6 +9,7 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, describe, read_options
 from heston_xl.core.outcome import Outcome
+from heston_xl.core.today import as_of
 from heston_xl.engines.fourier.valuation import terms_of, value
 from heston_xl.kernels.black.inverse import invert_black
 from heston_xl.kernels.fourier import quadrature
@@ -28,10 +29,18 @@ _SMALLEST_NUMBER = 5e-324
 
 
 def implied_vol(
-    strikes: ArrayLike, spot: ArrayLike, rate: ArrayLike, dividend: ArrayLike, expiry: ArrayLike, model: Model
+    strikes: ArrayLike,
+    spot: ArrayLike,
+    rate: ArrayLike,
+    dividend: ArrayLike,
+    expiry: ArrayLike,
+    model: Model,
+    *,
+    today: object = None,
 ) -> Floats:
     """The model's Black implied volatility, which is the same for a call and a put."""
-    options = read_options("C", SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    with as_of(today):
+        options = read_options("C", SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
     return evaluate_implied_vol(options, require_model(model)).unwrap(options)["vol"]
 
 
@@ -43,9 +52,12 @@ def black_vol(
     dividend: ArrayLike,
     expiry: ArrayLike,
     prices: ArrayLike,
+    *,
+    today: object = None,
 ) -> Floats:
     """The Black implied volatility of `prices`. IFAIL 24 if one is out of bounds, and 15 if it has no digits left."""
-    quotes = read_options(call_put, (*SPOT_TERMS, rules.PRICES), (strikes, spot, rate, dividend, expiry, prices))
+    with as_of(today):
+        quotes = read_options(call_put, (*SPOT_TERMS, rules.PRICES), (strikes, spot, rate, dividend, expiry, prices))
     return evaluate_black_vol(quotes).unwrap(quotes)["vol"]
 
 

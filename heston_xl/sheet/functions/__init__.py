@@ -7,12 +7,11 @@ from heston_xl.sheet.functions import (
     calibration,
     diagnostics,
     european,
-    grid_products,
     models,
     payoffs,
+    products,
     quotes,
     simulation,
-    transform_products,
 )
 
 # Families that share routines are neighbours, as the kernels are first compiled from both ends of this list at once.
@@ -20,8 +19,7 @@ _DECLARED = (
     *european.DECLARED,
     *quotes.DECLARED,
     *calibration.DECLARED,
-    *transform_products.DECLARED,
-    *grid_products.DECLARED,
+    *products.DECLARED,
     *simulation.DECLARED,
     *payoffs.DECLARED,
     *models.DECLARED,

@@ -11,7 +11,7 @@ optional_not_zero = partial(Argument, optional=True, zero_is_blank=True)
 
 CALL_PUT = Argument("call_put", '"C" for a call or "P" for a put; one, or one for each option.')
 STRIKES = Argument("strikes", "One strike or a range. Strikes down and expiries across make a grid.")
-EXPIRY = Argument("expiry", "Time to expiry in years, or a tenor such as 3M.")
+EXPIRY = Argument("expiry", "Time to expiry in years, a tenor such as 3M or, with today, a date.")
 SPOT = Argument("spot", "Today's price of the underlying.")
 RATE = Argument("rate", "Continuous interest rate: 0.05 for 5%. Or a curve: a table with columns expiry and rate.")
 DIVIDEND = Argument("dividend", "Continuous dividend yield, or foreign interest rate. Or a curve, as for rate.")
@@ -21,7 +21,6 @@ MODEL = Argument("model", "A model table with its labels: v0, kappa, theta, xi, 
 TS = Argument("ts", "Lengths of the intervals in years. The last extends to the expiry.")
 CLASSIC, SCALED = (tuple(Argument(each.name, each.help) for each in FORMS[form]) for form in ("classic", "scaled"))
 MODEL_COLUMNS = tuple(dict.fromkeys((*LABELS["classic"], *LABELS["scaled"])))
-DATES_HELP = "Times in years, or one tenor such as 1M for every so often, counted back from the expiry."
 
 # Values for a declaration's `warm_up`.
 SOME_MODEL = [["v0", "kappa", "theta", "xi", "rho"], [0.04, 1.5, 0.04, 0.6, -0.7]]

@@ -1,16 +1,15 @@
 """European options by contour integration: prices, Greeks, risk and implied vols."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 
 from heston_xl.core import rules
 from heston_xl.core.errors import Ifail
 from heston_xl.core.model import Model
-from heston_xl.core.options import FORWARD_TERMS, SPOT_TERMS
-from heston_xl.core.outcome import gravest
+from heston_xl.core.options import FORWARD_TERMS, SPOT_TERMS, Options
+from heston_xl.core.outcome import Outcome, gravest
 from heston_xl.core.parameters import FORMS
 from heston_xl.sheet.cells import Block, remembering
-from heston_xl.sheet.declaration import Argument, per_option, summary
+from heston_xl.sheet.declaration import TODAY, Argument, per_option, summary
 from heston_xl.sheet.functions.arguments import (
     CALL_PUT,
     EXPIRY,
@@ -28,6 +27,7 @@ from heston_xl.sheet.functions.arguments import (
 from heston_xl.sheet.intervals import line_of, one_value, read_arrays
 from heston_xl.sheet.model_table import columns_of, read_model
 from heston_xl.sheet.results import Evaluate, Given
+from heston_xl.sheet.slips import flagging_slips, slips_of
 from heston_xl.sheet.summaries import Summary, whole_book
 
 *_SCALED_ARRAYS, _VAR0 = (rules.TS, *(each.rule for each in FORMS["scaled"]))
@@ -40,16 +40,20 @@ def _scaled_model(*blocks: Block) -> Model:
     return Model.scaled(ts, alpha, lam, corr, sigmat, one_value(line_of(blocks[-1]), _VAR0))
 
 
+def _under(evaluate: Callable[[Options, Model], Outcome], model: Model) -> Evaluate:
+    return flagging_slips(lambda options: evaluate(options, model), model)
+
+
 def _term_structure(given: Given, outputs: Sequence[str]) -> Evaluate:
     from heston_xl.products.european.price import evaluate_price
 
-    return partial(evaluate_price, model=_scaled_model(*[given[argument.name] for argument in (TS, *SCALED)]))
+    return _under(evaluate_price, _scaled_model(*[given[argument.name] for argument in (TS, *SCALED)]))
 
 
 def _price(given: Given, outputs: Sequence[str]) -> Evaluate:
     from heston_xl.products.european.price import evaluate_price
 
-    return partial(evaluate_price, model=read_model(given["model"]))
+    return _under(evaluate_price, read_model(given["model"]))
 
 
 def _greeks(given: Given, outputs: Sequence[str]) -> Evaluate:
@@ -57,16 +61,16 @@ def _greeks(given: Given, outputs: Sequence[str]) -> Evaluate:
 
     model = read_model(given["model"])
     if "atm_vega" not in outputs:
-        return partial(evaluate_greeks, model=model)
+        return _under(evaluate_greeks, model)
     from heston_xl.products.european.atm_vega import evaluate_atm_vega
 
-    return lambda options: evaluate_greeks(options, model).beside(evaluate_atm_vega(options, model))
+    return _under(lambda *priced: evaluate_greeks(*priced).beside(evaluate_atm_vega(*priced)), model)
 
 
 def _vol(given: Given, outputs: Sequence[str]) -> Evaluate:
     from heston_xl.products.european.vols import evaluate_implied_vol
 
-    return partial(evaluate_implied_vol, model=read_model(given["model"]))
+    return _under(evaluate_implied_vol, read_model(given["model"]))
 
 
 def _black_vol(given: Given, outputs: Sequence[str]) -> Evaluate:
@@ -83,7 +87,7 @@ def _risk(given: Given) -> Summary:
     book = whole_book(given, (*SPOT_TERMS, rules.QUANTITY))
     model = read_model(given["model"])
     sensitivities, faults = evaluate_risk(book, model)
-    fault = gravest(faults)
+    fault = gravest(slips_of(book, model) | faults)
     if fault and fault.ifail != Ifail.INACCURATE:
         raise fault
     return Summary(columns_of(model, sensitivities), {}, fault)
@@ -145,6 +149,7 @@ DECLARED = (
         {"risk": "Derivatives of Σ quantity × price, as a model table. Its ts column only names the intervals."},
         MODEL_COLUMNS,
         warm_up=[(*SOME_OPTIONS, SOME_MODEL)],
+        later=(TODAY,),
     ),
     per_option(
         "HESTON_VOL",

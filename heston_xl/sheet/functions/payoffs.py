@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 from heston_xl.core import limits
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.core.options import SPOT_TERMS
+from heston_xl.products.registry import DATES_HELP, GREEKS, PAYOFF
 from heston_xl.sheet.cells import Block, Cell, Rows, is_blank
 from heston_xl.sheet.dates import read_dates
-from heston_xl.sheet.declaration import SHOW, Argument, Function, per_option
+from heston_xl.sheet.declaration import SHOW, TODAY, Argument, Function, per_option
 from heston_xl.sheet.functions.arguments import (
-    DATES_HELP,
     MARKET,
     MODEL,
     SOME_MARKET,
@@ -20,8 +19,8 @@ from heston_xl.sheet.functions.arguments import (
     optional,
     optional_not_zero,
 )
+from heston_xl.sheet.functions.products import evaluator
 from heston_xl.sheet.functions.simulation import CONFIDENCE, GENERATOR, OUTPUTS, PATHS, SEED, STEPS, read_setting
-from heston_xl.sheet.memo import shared
 from heston_xl.sheet.model_table import read_model
 from heston_xl.sheet.results import Evaluate, Given
 from heston_xl.sheet.show import SPACER, read_show
@@ -48,12 +47,12 @@ def _formula(block: Block) -> "Formula":
 
 
 def _payoff(given: Given, outputs: Sequence[str]) -> Evaluate:
-    from heston_xl.products.payoffs.payoff import evaluate_payoff, payoff_settings
+    from heston_xl.products.payoffs.payoff import payoff_settings
 
     model = read_model(given["model"])
     settings = payoff_settings(**{name: read_setting(given[name]) for name in _SETTINGS})
-    terms = read_dates(given["dates"]), _formula(given["payoff"])
-    return lambda options: shared(evaluate_payoff, options, model, *terms, settings, limits.MAX_SHEET_PATH_STEPS)
+    terms = read_dates(given["dates"]), _formula(given["payoff"]), settings, limits.MAX_SHEET_PATH_STEPS
+    return evaluator(PAYOFF, model, terms, outputs)
 
 
 def _with_a_strike(given: Given) -> Given:
@@ -116,10 +115,11 @@ _PAYOFF = per_option(
         SEED,
         optional_not_zero("method", "RM (default: Robbins-Monro importance sampling) or PLAIN."),
     ),
-    SPOT_TERMS,
+    PAYOFF.rules,
     _payoff,
-    OUTPUTS,
+    {**OUTPUTS, **GREEKS},
     shown=8,
+    added=tuple(GREEKS),
     warm_up=[("MAX(AVERAGE(spots)-strike,0)", 100.0, *SOME_MARKET, SOME_MODEL, "3M", 4096.0)],
 )
 
@@ -136,6 +136,7 @@ DECLARED = (
             SEED,
             GENERATOR,
             SHOW,
+            TODAY,
         ),
         _paths,
         _PATH_OUTPUTS,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from heston_xl.core import limits
-from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.errors import Ifail
 from heston_xl.core.options import SPOT_TERMS
 from heston_xl.engines.simulation.settings import NUMBERS, Settings, read_settings
 from heston_xl.sheet.cells import Block
@@ -20,6 +20,7 @@ from heston_xl.sheet.memo import shared
 from heston_xl.sheet.model_table import read_model
 from heston_xl.sheet.numbers import as_number
 from heston_xl.sheet.results import Evaluate, Given
+from heston_xl.sheet.slips import flagging_slips
 
 PATHS = optional("paths", "Number of paths. Default 100,000.")
 STEPS = optional_not_zero("steps", "Time steps to expiry. The default keeps the bias under the sampling error.")
@@ -45,16 +46,13 @@ def _simulation(given: Given, outputs: Sequence[str]) -> Evaluate:
 
     model = read_model(given["model"])
     settings = read_settings(**{name: read_setting(given[name]) for name in Settings._fields})
-    return lambda options: shared(evaluate_monte_carlo, options, model, settings, limits.MAX_SHEET_PATH_STEPS)
+    most = limits.MAX_SHEET_PATH_STEPS
+    return flagging_slips(lambda options: shared(evaluate_monte_carlo, options, model, settings, most), model)
 
 
 def read_setting(block: Block) -> object:
-    cells = block.filled(Ifail.SETTING)
-    if len(cells) > 1:
-        raise HestonError(Ifail.SETTING, f"{block.name} has {len(cells)} values, must be one", malformed=True)
-    if not cells:
-        return None
-    return as_number(cells[0], NUMBERS[block.name]) if block.name in NUMBERS else cells[0]
+    cell = block.only(Ifail.SETTING)
+    return as_number(cell, NUMBERS[block.name]) if cell is not None and block.name in NUMBERS else cell
 
 
 DECLARED = (

@@ -1,0 +1,83 @@
+"""Greeks by differences, for any product. Each bump reuses the mesh or the paths of the first valuation."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core.arrays import Bools, Floats
+from heston_xl.core.model import Model
+from heston_xl.core.rows import SCALE
+
+# Where there is no sampling error, a step is this share of the size that a simulation takes.
+_SMOOTH_SHARE = 1e-3
+# Sizes for a simulation: as large as leaves the difference near the derivative, since noise falls with the size.
+VARIANCE_SIZE, RATE_SIZE = 0.05, 0.005
+# Of the spot, without sampling error: large enough that a second difference keeps six digits.
+_SMOOTH_SPOT_STEP = 2e-4
+# A simulated Greek is flagged if its standard error is over this share of it.
+LARGEST_NOISE = 0.2
+
+
+class Move(NamedTuple):
+    """A change of the market. `spot` is relative, the rates shift in parallel, and `model` takes the model's place."""
+
+    spot: float = 0.0
+    years: float = 0.0
+    rate: float = 0.0
+    dividend: float = 0.0
+    model: Model | None = None
+
+
+class Differences:
+    """`revalue` gives a row of values for each contract after a move: one, or one for each batch of paths.
+
+    So do the methods, and `estimate` makes a mean and a standard error of any sum of them.
+    """
+
+    def __init__(self, revalue: Callable[[Move], Floats], simulated: bool) -> None:
+        self._revalue, self.simulated = revalue, simulated
+
+    @cached_property
+    def _unmoved(self) -> Floats:
+        return self._revalue(Move())
+
+    def change(self, move: Move) -> Floats:
+        """In value."""
+        return self._revalue(move) - self._unmoved
+
+    def slope(self, move: Callable[[float], Move], size: float) -> Floats:
+        """The derivative along `move`. A simulation steps by `size` each way."""
+        if self.simulated:
+            return (self._revalue(move(size)) - self._revalue(move(-size))) / (2 * size)
+        return self.change(move(size * _SMOOTH_SHARE)) / (size * _SMOOTH_SHARE)
+
+    def to_spot(self, size: float) -> tuple[Floats, Floats]:
+        """The first and second derivatives to a relative move in the spot."""
+        step = size if self.simulated else _SMOOTH_SPOT_STEP
+        up, down = self.change(Move(spot=step)), self.change(Move(spot=-step))
+        return (up - down) / (2 * step), (up + down) / step**2
+
+    def to_todays_vol(self, model: Model) -> Floats:
+        """The derivative to s sqrt(v0), moved through v0."""
+        v0 = model.initial_variance
+        slope = self.slope(lambda h: Move(model=model.with_values(v0 * (1 + h) ** 2, model.intervals)), VARIANCE_SIZE)
+        return slope / (model.intervals[SCALE, 0] * np.sqrt(v0)) if v0 else 0.0 * slope
+
+
+def estimate(samples: Floats) -> tuple[Floats, Floats]:
+    """The mean over the last axis, and its standard error."""
+    count = samples.shape[-1]
+    errors = samples.std(axis=-1, ddof=1) / np.sqrt(count) if count > 1 else np.zeros(samples.shape[:-1])
+    return samples.mean(axis=-1) + 0.0, errors
+
+
+def too_noisy(means: Floats, errors: Floats) -> Bools:
+    """Which simulated Greeks to flag."""
+    return errors > LARGEST_NOISE * abs(means)
+
+
+def noise_warning(name: str, mean: float, error: float) -> str:
+    """The reason that goes with `too_noisy`."""
+    return f"the simulated {name} of {mean:.3g} has a standard error of {error:.2g}, over a fifth of it"

@@ -1,0 +1,55 @@
+"""Contracts of one product under one model: reading them in Python, and valuing them with any of their Greeks."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from heston_xl.core.model import Model, require_model
+from heston_xl.core.options import Options, read_options
+from heston_xl.core.outcome import Outcome
+from heston_xl.core.schedule import read_schedule
+from heston_xl.core.today import as_of
+from heston_xl.products.cash_dividends import read_cash_dividends
+from heston_xl.products.registry import GREEKS, Product, Term
+from heston_xl.products.terms import read_fixings, read_word
+
+
+class Contracts(NamedTuple):
+    """`terms` are those that all the options share, in the order of the product's evaluator."""
+
+    product: Product
+    options: Options
+    model: Model
+    terms: tuple[Any, ...]
+
+    def evaluate(self) -> Outcome:
+        """The outputs that come with the price."""
+        evaluator = self.product.code(f"evaluate_{self.product.name.lower()}")
+        outcome: Outcome = evaluator(self.options, self.model, *self.terms)
+        return outcome
+
+    def outputs(self, wanted: Collection[str]) -> Outcome:
+        """Those, and any others that are `wanted`."""
+        if bumped := [name for name in GREEKS if name in wanted and name not in self.product.outputs]:
+            from heston_xl.products.greeks import with_greeks
+
+            outcome = with_greeks(self, bumped)
+        else:
+            outcome = self.evaluate()
+        for name, evaluator in self.product.on_request.items():
+            if name in wanted:
+                outcome = outcome.beside(self.product.code(evaluator)(self.options, self.model, *self.terms))
+        return outcome
+
+
+def read_contracts(product: Product, today: object, **given: Any) -> Contracts:
+    """From the arguments of the product's Python function, by their names."""
+    with as_of(today):
+        options = read_options(given.get("call_put", "C"), product.rules, [given[each.name] for each in product.rules])
+        model = require_model(given["model"])
+        return Contracts(product, options, model, tuple(_read(term, given[term.name]) for term in product.shared))
+
+
+def _read(term: Term, value: Any) -> Any:
+    if term.kind == "word":
+        return read_word(term.name, value, term.choices)
+    return {"dates": read_schedule, "cash_dividends": read_cash_dividends, "fixings": read_fixings}[term.kind](value)
