@@ -1,7 +1,6 @@
 """The contracts of `grid_cases` through their evaluators, so that they can be bumped on a frozen mesh."""
 
 import numpy as np
-from heston_xl.products.barrier_terms import BARRIER_TERMS, TOUCH_TERMS
 
 import heston_xl as hx
 from heston_xl.core.options import SPOT_TERMS, Frozen, read_options
@@ -11,10 +10,11 @@ from heston_xl.products.american import evaluate_american
 from heston_xl.products.asian import evaluate_asian
 from heston_xl.products.barrier import evaluate_barrier
 from heston_xl.products.cash_dividends import read_cash_dividends
+from heston_xl.products.registry import BARRIER, TOUCH
 from heston_xl.products.touch import evaluate_touch
 
 BUMPS = ("rate", "dividend", "scale", "early scale", "early rho", "early xi", "time")
-_TERMS = {"american": SPOT_TERMS, "asian": SPOT_TERMS, "barrier": BARRIER_TERMS, "touch": TOUCH_TERMS}
+_TERMS = {"american": SPOT_TERMS, "asian": SPOT_TERMS, "barrier": BARRIER.rules, "touch": TOUCH.rules}
 
 
 def evaluated(function, arguments, choices=None, bumps=False, greeks=True):
