@@ -40,7 +40,11 @@ def test_a_twin_has_the_same_arguments(name):
     parameters = inspect.signature(getattr(hx, TWINS.get(short, short.lower()))).parameters.values()
     positional = [parameter.name for parameter in parameters if parameter.kind != parameter.KEYWORD_ONLY]
     declared = [argument.name.replace("lambda", "lam") for argument in FUNCTIONS[name].arguments]
-    assert positional == [argument for argument in declared if argument != "show"]
+    first = declared.index("show") if "show" in declared else len(declared)
+    assert positional == declared[:first]
+    assert [parameter.name for parameter in parameters if parameter.kind == parameter.KEYWORD_ONLY] == declared[
+        first + 1 :
+    ]
 
 
 def test_the_manuals_new_function_works():

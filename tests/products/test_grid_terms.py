@@ -7,6 +7,7 @@ import pytest
 
 import heston_xl as hx
 from heston_xl.sheet import call
+from heston_xl.sheet.show import STATUS
 from tests.support.cases import BENCHMARK_MODEL as MODEL
 from tests.support.cells import TABLE, column, fault, option, row
 
@@ -24,7 +25,9 @@ MARKET = (100.0, 0.05, 0.0, 1.0, MODEL)
 def test_a_sheet_shows_every_output_of_the_twin(twin, cells, arguments):
     names, values = option(f"HESTON_{twin.__name__.upper()}", *cells, "all", rate=0.05)
     result = twin("C", 100, *MARKET, *arguments)
-    assert values == [*(getattr(result, name) for name in names[:-2]), 0.0, ""]
+    assert values == [
+        {"ifail": 0.0, "message": ""}[name] if name in STATUS else getattr(result, name) for name in names
+    ]
 
 
 def test_barriers_broadcast_and_a_blank_one_is_none():

@@ -8,6 +8,7 @@ import pytest
 
 import heston_xl as hx
 from heston_xl.sheet import CellError, call
+from heston_xl.sheet.show import STATUS
 from tests.support.cases import BENCHMARK_MODEL as MODEL
 from tests.support.cells import TABLE, column, fault, option, row
 
@@ -26,7 +27,9 @@ MARKET = (100.0, 0.0, 0.0, 1.0)
 def test_a_sheet_shows_every_output_of_the_twin(twin, cells, arguments):
     names, values = option(f"HESTON_{twin.__name__.upper()}", *cells, "all", strikes=1.05, spot=1.0)
     result = twin("C", 1.05, 1.0, 0.0, 0.0, 1.0, MODEL, *arguments)
-    assert values == [*(getattr(result, name) for name in names[:-2]), 0.0, ""]
+    assert values == [
+        {"ifail": 0.0, "message": ""}[name] if name in STATUS else getattr(result, name) for name in names
+    ]
     assert {field.name for field in dataclasses.fields(result)} <= set(names)
 
 

@@ -102,7 +102,7 @@ def test_the_table_functions_only_lay_out():
         ({"spot": True}, "#VALUE! IFAIL=5: spot = TRUE, must be a number"),
         (
             {"expiry": 46_400},
-            "#NUM! IFAIL=8: expiry = 46400 looks like a date: give the time in years, as (date-TODAY())/365",
+            "#NUM! IFAIL=8: expiry = 46400 looks like a date: give today as well, or the time in years",
         ),
         ({"expiry": datetime.datetime(2027, 6, 18)}, "looks like a date"),
         ({"expiry": "18/06/2027"}, "looks like a date"),

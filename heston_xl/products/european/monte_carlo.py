@@ -10,6 +10,7 @@ from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome, apart_from_expired, payoff_and_slope
+from heston_xl.core.today import as_of
 from heston_xl.engines.fourier.valuation import terms_of
 from heston_xl.engines.simulation.estimates import Estimates, errors_to_cover
 from heston_xl.engines.simulation.runs import plan, sample
@@ -62,13 +63,16 @@ def monte_carlo(
     seed: int = _DEFAULTS.seed,
     method: str = _DEFAULTS.method,
     scheme: str = _DEFAULTS.scheme,
+    *,
+    today: object = None,
 ) -> MonteCarloResult:
     """Simulate European options, by default with Robbins-Monro importance sampling. See docs/monte-carlo.md.
 
     The default `steps` keeps the bias under the sampling error. `inc` is the relative bump of a central-difference
     delta, and 0 its limit. The same `seed` gives the same digits on any number of threads.
     """
-    options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+    with as_of(today):
+        options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
     require_model(model)
     settings = read_settings(
         paths=paths,
