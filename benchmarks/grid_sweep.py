@@ -41,9 +41,10 @@ def trial(contract: Contract) -> Trial:
         seconds = time.process_time() - start
     reached = max((call.args[1] for call in solve.call_args_list), default=4)
 
-    def finer(solver: Solver) -> Solution:
+    def finer(solver: Solver, greeks: bool) -> Solution:
         level = min(3 * reached, max(int((_MOST_WORK / solver.work(1)) ** (1 / 3)), reached + 2))
-        return Solution(extrapolated(solver, (level * 2 // 3, level)), np.zeros(len(solver.problem.spots)))
+        readings = extrapolated(solver, (level * 2 // 3, level))
+        return Solution(readings, 0 * readings)
 
     with mock.patch.object(batch, "refine", finer):
         error = abs(found.price - contract.value().price)

@@ -64,8 +64,10 @@ def evaluate_american(options: Options, model: Model, schedule: Schedule | None,
         values["price"] = np.maximum(values["price"], held.values["price"])
     if schedule is None:
         payoff, slope = payoff_and_slope(options)
-        exercised = (values["price"] <= payoff) & (payoff > 0)
-        for name, column in (("price", payoff), ("delta", slope), ("gamma", 0.0), ("vega", 0.0)):
+        values["price"] = np.maximum(values["price"], payoff)
+        # Just outside the boundary of exercise the price is all but the payoff too, and yet gamma is large.
+        exercised = (values["price"] == payoff) & (payoff > 0) & (abs(values["delta"]) > 1 - 1e-4)
+        for name, column in (("delta", slope), ("gamma", 0.0), ("vega", 0.0)):
             values[name] = np.where(exercised, column, values[name])
     values["premium"] = values["price"] - held.values["price"]
     return finished(outcome, options)

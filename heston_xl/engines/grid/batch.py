@@ -1,8 +1,8 @@
 """Solves the problems of a call on the thread pool, and puts what they give in each option's place."""
 
-import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +12,16 @@ from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import Options, describe
 from heston_xl.core.outcome import Outcome
-from heston_xl.core.rows import SCALE
+from heston_xl.engines.grid.errors import GREEK_LIMIT
 from heston_xl.engines.grid.frozen import Choice, store, stored
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.engines.grid.refinement import extrapolated, refine
+from heston_xl.engines.grid.refinement import enough_for_bumps, extrapolated, refine
 from heston_xl.engines.grid.solver import Solver, mesh_of
 from heston_xl.kernels import threads
-from heston_xl.kernels.grid.layout import CURVATURE, SLOPE, VALUE, VARIANCE_SLOPE
+from heston_xl.kernels.grid.layout import CURVATURE, READINGS, SLOPE, VALUE, VARIANCE_SLOPE
 
 OUTPUTS = ("price", "error", "delta", "gamma", "vega")
+_GREEKS = {SLOPE: "delta", CURVATURE: "gamma", VARIANCE_SLOPE: "vega"}
 # Of the spot.
 TOLERANCE = 1e-5
 
@@ -60,22 +61,35 @@ def solve_jobs(jobs: Iterable[Job], options: Options, tag: str) -> Outcome:
     checked, frozen = list(_within_limits(jobs)), options.frozen
     if frozen and frozen.bumps:
         checked = [_part(job, *part) for job in checked for part in stored(frozen, tag, job.places)]
-    for job, (found, choice) in zip(checked, threads.run(_solved, checked), strict=True):
-        if frozen and choice and not frozen.bumps:
-            store(frozen, tag, job.places, choice)
-        places, units = job.places, job.units
+    for job, solved in zip(checked, threads.run(partial(_solved, options), checked), strict=True):
+        (readings, errors, choice), places, units = solved, job.places, job.units
         with np.errstate(all="ignore"):
-            for name, row, scale in zip(OUTPUTS, found, (units, units, 1.0, 1 / units, units), strict=True):
-                outcome.values[name][places] = row * scale
-        if frozen and frozen.bumps:
-            continue
-        for k in np.flatnonzero(found[1] > job.problem.tolerances).tolist():
-            reason = (
-                f"{describe(options, places[k])} may be off by {found[1, k] * units[k]:.2g}, where the aim is "
-                f"{job.problem.tolerances[k] * units[k]:.2g}: the finest grid is too coarse for these inputs"
-            )
-            outcome.faults[int(places[k])] = HestonError(Ifail.INACCURATE, reason)
+            vegas = readings[VARIANCE_SLOPE] * job.problem.variance_per_vol
+            rows = readings[VALUE] * units, errors[VALUE] * units, readings[SLOPE], readings[CURVATURE] / units
+            for name, row in zip(OUTPUTS, (*rows, vegas * units), strict=True):
+                outcome.values[name][places] = row
+        if frozen and choice:
+            store(frozen, tag, places, choice)
+        if not options.is_bump:
+            outcome.faults.update(_warnings(job, errors, options))
     return outcome
+
+
+def _warnings(job: Job, errors: Floats, options: Options) -> Iterator[tuple[int, HestonError]]:
+    tolerances = job.problem.tolerances
+    for k in np.flatnonzero((errors[VALUE] > tolerances) | (errors[SLOPE:].max(axis=0) > GREEK_LIMIT)).tolist():
+        option, unit, worst = describe(options, job.places[k]), job.units[k], SLOPE + int(errors[SLOPE:, k].argmax())
+        if errors[VALUE, k] > tolerances[k]:
+            reason = (
+                f"{option} may be off by {errors[VALUE, k] * unit:.2g}, where the aim is {tolerances[k] * unit:.2g}: "
+                "the finest grid is too coarse for these inputs"
+            )
+        else:
+            reason = (
+                f"the {_GREEKS[worst]} of {option} may be off by {errors[worst, k]:.0%}, though its price is sound: "
+                "it changes too sharply here, as it does beside a barrier or where exercise begins"
+            )
+        yield int(job.places[k]), HestonError(Ifail.INACCURATE, reason)
 
 
 def overwrite(outcome: Outcome, solved: Outcome, jobs: list[Job]) -> None:
@@ -121,21 +135,20 @@ def _part(job: Job, positions: Ints, choice: Choice | None) -> Job:
     return Job(problem, job.places[positions], job.units[positions], choice, job.control and part_of(job.control))
 
 
-def _solved(job: Job) -> tuple[Floats, Choice | None]:
-    """A row for each of OUTPUTS, in the problem's own units. NaN where its scales are beyond any mesh."""
-    problem, choice, errors = job.problem, job.choice, np.zeros(len(job.places))
+def _solved(options: Options, job: Job) -> tuple[Floats, Floats, Choice | None]:
+    """The readings and errors of a `Solution`, and a choice to store. NaN where the scales are beyond any mesh."""
+    problem, choice, no_errors = job.problem, job.choice, np.zeros((READINGS, len(job.places)))
     with np.errstate(all="ignore"):
         try:
             solver = Solver(problem, choice.mesh if choice else mesh_of(problem))
             if choice:
-                readings = extrapolated(solver, choice.levels) + choice.offsets
-            elif job.control:
-                readings = extrapolated(solver) - extrapolated(Solver(job.control, solver.mesh))
-            else:
-                readings, errors, levels, coarse = refine(solver)
-                choice = Choice(solver.mesh, levels, readings - coarse)
+                return extrapolated(solver, choice.levels) + choice.offsets, no_errors, None
+            if job.control:
+                return extrapolated(solver) - extrapolated(Solver(job.control, solver.mesh)), no_errors, None
+            solution = refine(solver, options.greeks and not options.is_bump)
         except ArithmeticError:
-            return np.full((len(OUTPUTS), len(problem.spots)), np.nan), None
-        to_vol = 2 * math.sqrt(problem.model.initial_variance) / problem.model.intervals[SCALE, 0]
-        rows = readings[VALUE], errors, readings[SLOPE], readings[CURVATURE], to_vol * readings[VARIANCE_SLOPE]
-        return np.array(rows), choice
+            return no_errors + np.nan, no_errors + np.nan, None
+        if options.frozen and not options.is_bump:
+            coarse = enough_for_bumps(solver, solution)
+            choice = Choice(solver.mesh, coarse.levels, solution.readings - coarse.readings[:, 0])
+        return solution.readings, solution.errors, choice

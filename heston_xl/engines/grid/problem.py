@@ -1,5 +1,6 @@
 """What the solver is asked: a payoff, and the conditions that act on it on the way back to today."""
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from heston_xl.core.arrays import Floats
 from heston_xl.core.curve import Curve
 from heston_xl.core.model import Model
+from heston_xl.core.rows import SCALE
 
 _none = partial(np.zeros, 0)
 
@@ -57,6 +59,11 @@ class Problem:
         """The times before the expiry at which the rate changes, and those at which the dividend does."""
         curves = (curve.expiries for curve in (self.rate, self.dividend) if len(curve.expiries) > 1)
         return [times[(times > 0) & (times < self.expiry)] for times in curves]
+
+    @property
+    def variance_per_vol(self) -> float:
+        """The slope of today's variance in today's volatility."""
+        return float(2 * math.sqrt(self.model.initial_variance) / self.model.intervals[SCALE, 0])
 
     @property
     def has_barrier(self) -> bool:

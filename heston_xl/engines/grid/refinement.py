@@ -7,29 +7,75 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Floats
+from heston_xl.engines.grid.errors import GREEK_AIM, Extrapolation, greek_errors, greek_sizes, price_errors
 from heston_xl.engines.grid.meshes import barrier_logs
-from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.solver import Solver
-from heston_xl.kernels.grid.layout import READINGS, VALUE
+from heston_xl.kernels.grid.layout import CURVATURE, READINGS, SLOPE, VALUE
 
 # The first three are always solved: two to extrapolate, and one more to see how well that went.
 _LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
-# Nodes times steps of the finest grid: a few seconds.
-MOST_WORK = 5e8
-# From this share of the tolerance up to all of it, a result gives way to the next level's, so that prices do not jump.
+# Nodes times steps of the finest grid: a few seconds. Greeks alone get less, as gamma jumps where exercise begins.
+MOST_WORK, MOST_WORK_FOR_GREEKS = 5e8, 5e7
+# From this share of the aim up to all of it, a result gives way to the next level's, so that it does not jump.
 _SURELY_MET = 0.75
-# Of the tolerance: what the ends of the mesh may cost, which no refinement shows.
-_LEAST_ERROR = 3e-4
+# Bumps take the coarsest levels whose delta and vega are within this share of the final ones.
+_BUMP_AIM = 0.003
 
 
 class Solution(NamedTuple):
-    """For each of a problem's spots: a column of `readings`, with the rows that `layout` names, and its error."""
+    """A column for each of a problem's spots, with the rows that `layout` names.
+
+    The error of the value is in the problem's units, and that of a Greek is a share of its size.
+    """
 
     readings: Floats
     errors: Floats
-    # The coarsest two levels that will do for bumps, and what they gave.
-    bump_levels: tuple[int, int] = _LEVELS[:2]
-    bump_readings: Floats | float = 0.0
+    tried: tuple[Extrapolation, ...] = ()
+
+
+def refine(solver: Solver, greeks: bool) -> Solution:
+    """A price stops at its own level, whatever the Greeks and other spots need. A barrier's ladder stops as one."""
+    problem = solver.problem
+    readings, errors = np.zeros((2, READINGS, len(problem.spots)))
+    # The share of the price, and of the Greeks, that finer levels are still to give.
+    unsettled = np.ones((2, len(problem.spots)))
+    levels = [level for count, level in enumerate(_LEVELS) if count < 3 or solver.work(level) <= MOST_WORK]
+    tried: list[Extrapolation] = []
+    for latest in extrapolations(solver, levels):
+        tried.append(latest)
+        if len(tried) == 1:
+            continue
+        found, misses = np.zeros(errors.shape), np.zeros(unsettled.shape)
+        found[VALUE] = price_errors(problem, *tried[-2:])
+        if greeks:
+            found[SLOPE:] = greek_errors(solver, *tried[-2:])
+        if len(tried) + 1 < len(levels):
+            misses[:] = found[VALUE] / problem.tolerances
+            if greeks and solver.work(levels[len(tried) + 1]) <= MOST_WORK_FOR_GREEKS:
+                misses[1] = np.fmax(misses[1], found[SLOPE:].max(axis=0) / GREEK_AIM)
+        if problem.has_barrier:
+            misses = misses.max(axis=1, keepdims=True)
+        # NaN counts as met, as no finer grid would mend it.
+        unmet = np.minimum(np.fmax(misses - _SURELY_MET, 0.0) / (1 - _SURELY_MET), 1.0)
+        left = unsettled * unmet**2 * (3 - 2 * unmet)
+        shares, unsettled = (unsettled - left).repeat((1, READINGS - 1), axis=0), left
+        readings += np.where(shares > 0, shares * latest.readings[:, 0], 0.0)
+        errors += np.where(shares > 0, shares * found, 0.0)
+        if not unsettled.any():
+            break
+    return Solution(readings, errors, tuple(tried))
+
+
+def extrapolations(solver: Solver, levels: list[int]) -> Iterator[Extrapolation]:
+    """One at each level from the second, solved when it is asked for."""
+    probes = _probes(solver)
+    solved = (solver.solve(level, probes.ravel()).reshape(READINGS, *probes.shape) for level in levels)
+    previous = None
+    for pair, (coarse, fine) in zip(pairwise(levels), pairwise(solved), strict=True):
+        correction = _correction(coarse, fine, pair)
+        readings = fine + correction
+        yield Extrapolation(pair, readings, correction, readings - (readings if previous is None else previous))
+        previous = readings
 
 
 def extrapolated(solver: Solver, levels: tuple[int, int] = _LEVELS[:2]) -> Floats:
@@ -38,61 +84,19 @@ def extrapolated(solver: Solver, levels: tuple[int, int] = _LEVELS[:2]) -> Float
     return fine + _correction(coarse, fine, levels)
 
 
+def enough_for_bumps(solver: Solver, solution: Solution) -> Extrapolation:
+    """The coarsest extrapolation whose slopes are good. Never the last, so a bump is at most a third of the work."""
+    *coarser, fallback, last = solution.tried
+    allowed = _BUMP_AIM * greek_sizes(solver, last)
+    allowed[CURVATURE - SLOPE] *= GREEK_AIM / _BUMP_AIM
+    for each in coarser:
+        if (abs(each.readings[SLOPE:, 0] - solution.readings[SLOPE:]) <= allowed).all():
+            return each
+    return fallback
+
+
 def _correction(coarse: Floats, fine: Floats, levels: tuple[int, int]) -> Floats:
     return (fine - coarse) / ((levels[1] / levels[0]) ** 2 - 1)
-
-
-def refine(solver: Solver) -> Solution:
-    """Each spot stops at its own level, whatever the others need."""
-    tolerances = solver.problem.tolerances
-    readings, errors = np.zeros((READINGS, len(tolerances))), np.zeros(len(tolerances))
-    unsettled = np.ones(len(tolerances))
-    tried: dict[tuple[int, int], Floats] = {}
-    for found, is_last in _estimates(solver, tried):
-        # NaN counts as met, as no finer grid would mend it.
-        unmet = np.clip(np.nan_to_num(found.errors / tolerances - _SURELY_MET) / (1 - _SURELY_MET), 0.0, 1.0)
-        share = unsettled if is_last else unsettled * (1 - unmet**2 * (3 - 2 * unmet))
-        readings += np.where(share > 0, share * found.readings, 0.0)
-        errors += np.where(share > 0, share * found.errors, 0.0)
-        unsettled = unsettled - share
-        if not unsettled.any():
-            break
-    levels = list(tried)[max(len(tried) - 3, 0)]
-    return Solution(readings, errors, levels, tried[levels])
-
-
-def _estimates(solver: Solver, tried: dict[tuple[int, int], Floats]) -> Iterator[tuple[Solution, bool]]:
-    """Richardson's extrapolation at each level from the third, and whether it is the last."""
-    levels = [level for count, level in enumerate(_LEVELS) if count < 3 or solver.work(level) <= MOST_WORK]
-    probes = _probes(solver)
-    solved = (solver.solve(level, probes.ravel()).reshape(READINGS, *probes.shape) for level in levels)
-    previous, earlier_change = None, np.zeros(probes.shape)
-    for (coarse_level, coarse), (level, fine) in pairwise(zip(levels, solved, strict=True)):
-        correction = _correction(coarse, fine, (coarse_level, level))
-        extrapolated = fine + correction
-        tried[coarse_level, level] = extrapolated[:, 0]
-        if previous is not None:
-            change = extrapolated[VALUE] - previous[VALUE]
-            errors = _errors(solver.problem, level, change, earlier_change, correction[VALUE])
-            yield Solution(extrapolated[:, 0], errors), level == levels[-1]
-            earlier_change = change
-        previous = extrapolated
-
-
-def _errors(problem: Problem, level: int, change: Floats, earlier_change: Floats, correction: Floats) -> Floats:
-    """From the last two changes of the extrapolation, and what it added to the finest solve. Each has a row a probe.
-
-    What is left may fall as slowly as the mesh's step to the power 1.2, which makes it twice the last change. But where
-    the boundary of exercise crosses the mesh, what varies among the probes is the coarsest solve's own noise.
-    The other terms stand in where two extrapolations agree by chance.
-    """
-    of_noise, of_correction = 2.0, (0.6 if problem.always_watched else 0.28) / level
-    if problem.american:
-        of_noise, of_correction = 0.8, 0.18
-    squares = (2.0 * change.mean(axis=0)) ** 2 + of_noise**2 * change.var(axis=0)
-    squares += ((0.25 * earlier_change) ** 2 + (of_correction * correction) ** 2).mean(axis=0)
-    errors: Floats = np.hypot(np.sqrt(squares), _LEAST_ERROR * problem.tolerances)
-    return errors
 
 
 def _probes(solver: Solver) -> Floats:

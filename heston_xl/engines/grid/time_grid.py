@@ -34,10 +34,10 @@ class TimeGrid:
 
     def __init__(self, problem: Problem, spread: Spread, frozen: "TimeGrid | None" = None) -> None:
         self._problem, self._coefficients = problem, Coefficients(problem)
-        kept = frozen and _kept_breaks(problem, frozen.breaks)
+        kept = None if frozen is None else _kept_breaks(problem, frozen.breaks)
         self.breaks = breaks = _breaks(problem) if kept is None else kept
         self._events = _events(problem, breaks)
-        kinked = self._events.any(axis=1)
+        kinked = self._events.sum(axis=1) > 0
         kinked[0] = kinked[-1] = True
         kinks = breaks[kinked]
         stretch = kinks.searchsorted(breaks[1:])
@@ -58,7 +58,8 @@ class TimeGrid:
         in_stretch = whole * (self._spans / problem.expiry) ** 0.75 * (problem.expiry / self._origins) ** 0.35
         wanted = np.maximum(in_stretch, resolution.least_steps) * (self._ends - self._starts) / (math.pi / 2)
         # Where steps start from nothing the first can be a part of one, so that their number does not move the price.
-        return np.where((self._starts == 0) & (wanted > 4), wanted, np.maximum(np.ceil(wanted - 1e-6), 1))
+        counts: Floats = np.where((self._starts == 0) & (wanted > 4), wanted, np.maximum(np.ceil(wanted - 1e-6), 1))
+        return counts
 
     def steps(self, level: int) -> Floats:
         """The table that `layout` describes."""
