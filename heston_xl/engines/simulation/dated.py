@@ -1,4 +1,4 @@
-"""A simulation with dates on its grid: the steps between them, and its paths a few blocks at a time."""
+"""A simulation that is observed at dates: the steps between them, and its paths a few blocks at a time."""
 
 import math
 from collections.abc import Iterator
@@ -10,9 +10,10 @@ from heston_xl.core import limits
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
-from heston_xl.core.timeline import timeline
-from heston_xl.engines.simulation.grid import rows_of_steps, share_out, steps_between_dates
+from heston_xl.core.rows import DT, KAPPA, ROWS, SCALE
+from heston_xl.core.timeline import SAME_TIME, between, changes_of, expected_variances, timeline
 from heston_xl.engines.simulation.settings import Settings
+from heston_xl.engines.simulation.steps import rows_of_steps, share_out, steps_between_dates
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS
 from heston_xl.kernels.simulation.dated import Record, Stops, record_paths
 from heston_xl.kernels.simulation.paths import Process, Source
@@ -22,45 +23,99 @@ from heston_xl.kernels.simulation.paths import Process, Source
 UNDRIFTED = 0.25
 # A record stays in the processor's cache while it is read.
 _VALUES_IN_A_RECORD, _MOST_BLOCKS = 65_536, 16
+# The time left to a date is this power of the share of its graded steps that are left.
+_GRADING = 3
+_NO_TIME = 1e-40
+_LEARNING_STEPS = 32
 
 
-class Grid(NamedTuple):
-    """The model's segments cut at the dates, with the steps in each. `ends` counts those up to each date.
+class TimeSteps(NamedTuple):
+    """The model's segments cut at the dates, with the steps in each. `ends` counts the segments up to each date.
 
-    `needed` is the number of steps that would keep the bias under the sampling error.
+    `carries` are the logs of the forward's growth from date to date. `graded` steps shrink towards each date: QE's
+    variance has the right law only on scales above that of its last steps.
     """
 
+    model: Model
     segments: Floats
-    v0: float
     counts: Ints
     ends: Ints
     carries: Floats
-    needed: int
+    graded: bool
 
     @property
-    def steps(self) -> int:
+    def count(self) -> int:
         return int(self.counts.sum())
 
-    def with_steps(self, steps: int) -> "Grid":
+    @property
+    def deviations(self) -> Floats:
+        """Of the log of the spot, up to each date."""
+        variances = expected_variances(self.segments, self.model.initial_variance)[0]
+        deviations: Floats = np.sqrt(np.cumsum(variances)[self.ends - 1])
+        return deviations
+
+    def with_count(self, steps: int) -> "TimeSteps":
         return self._replace(counts=share_out(steps, self.counts.astype(np.float64)))
 
+    def coarse(self) -> "TimeSteps":
+        """Enough to learn a drift on, which needs only that they follow the mean reversion."""
+        count = max(_LEARNING_STEPS, self.count // 4, 2 * (self.segments[KAPPA] * self.segments[DT]).sum())
+        return self.with_count(int(min(count, self.count)))
 
-def grid_of(model: Model, times: Floats, log_growths: Floats, settings: Settings, jumpy: bool = False) -> Grid:
-    """`times` ascend to the expiry, and `log_growths` are those of the forward up to each."""
-    (segments, _, ends), v0 = timeline(model.intervals, times), model.initial_variance
+    def moved(self, model: Model, times: Floats, log_growths: Floats) -> "TimeSteps":
+        """The same steps, and so the same normals, under another model and to dates that have come nearer.
+
+        The dates are matched from the last. Those that have passed keep their steps, which take no time.
+        """
+        old = np.cumsum(self.segments[DT])
+        dates = old[self.ends[-len(times) :] - 1]
+        new = np.maximum(old + np.interp(old, dates, times - dates), 0.0)
+        passed = len(self.ends) - len(times)
+        if passed:
+            new[: self.ends[passed - 1]] = 0.0
+        segments = between(model.intervals, new)
+        segments[DT] = np.maximum(segments[DT], _NO_TIME)
+        carries = np.concatenate((np.zeros(passed), np.diff(log_growths, prepend=0.0)))
+        return self._replace(model=model, segments=segments, carries=carries)
+
+    def rows(self) -> Floats:
+        """A row for each step. One that spans a change of the model, as after `moved`, takes the mean parameters."""
+        rows, intervals, counts = rows_of_steps(self.segments, self.counts), self.model.intervals, self.counts
+        for segment in self.ends - 1 if self.graded else ():
+            end, left = counts[: segment + 1].sum(), np.linspace(1.0, 0.0, counts[segment] + 1) ** _GRADING
+            rows[end - counts[segment] : end, DT] = -np.diff(left) * self.segments[DT, segment]
+        ends, changes = np.cumsum(rows[:, DT]), changes_of(intervals)
+        before = np.searchsorted(changes, ends - rows[:, DT] + SAME_TIME)
+        after = np.searchsorted(changes, ends - SAME_TIME)
+        rows[:, DT + 1 : ROWS] = intervals[DT + 1 :, np.minimum(before, after)].T
+        for step in np.flatnonzero(after > before).tolist():
+            cuts = np.append(changes[before[step] : after[step]], ends[step])
+            parts = between(intervals, cuts, ends[step] - rows[step, DT])
+            shares = parts[DT] / parts[DT].sum()
+            rows[step, DT + 1 : ROWS] = (parts[DT + 1 :] * shares).sum(axis=1)
+            rows[step, SCALE] = math.sqrt((parts[SCALE] ** 2 * shares).sum())
+        return rows
+
+
+def steps_to(model: Model, times: Floats, log_growths: Floats, settings: Settings, graded: bool = False) -> TimeSteps:
+    """The user's steps, or those of European options to `times`. `log_growths` are the forward's up to each."""
+    segments, _, ends = timeline(model.intervals, times)
     with np.errstate(all="ignore"):
-        needs = np.fmin(steps_between_dates(segments, ends, v0, settings, jumpy), 100 * limits.MAX_STEPS)
+        needs = np.fmin(steps_between_dates(segments, ends, model.initial_variance, settings), 100 * limits.MAX_STEPS)
     # A hair over a whole number is rounding, and would give equal periods unequal steps.
-    counts = np.maximum(np.ceil(needs - 1e-6), 1).astype(np.int64)
-    grid = Grid(segments, v0, counts, ends, np.diff(log_growths, prepend=0.0), int(counts.sum()))
-    return grid.with_steps(settings.steps or min(grid.steps, limits.MAX_STEPS))
+    counts = np.maximum(np.ceil(needs * (_GRADING if graded else 1) - 1e-6), 1).astype(np.int64)
+    steps = TimeSteps(model, segments, counts, ends, np.diff(log_growths, prepend=0.0), graded)
+    return steps.with_count(settings.steps or min(steps.count, limits.MAX_STEPS))
 
 
 class Recorder:
-    def __init__(self, grid: Grid, with_variances: bool) -> None:
-        self.process = Process(rows_of_steps(grid.segments, grid.counts), grid.v0, 0.0, False, False)
-        self.stops = Stops(np.cumsum(grid.counts)[grid.ends - 1], grid.carries)
-        self.dates, self.with_variances = len(grid.ends), with_variances
+    """Simulates on some steps. If `paired`, it draws as twice as many steps would, and so follows their paths."""
+
+    def __init__(self, steps: TimeSteps, with_variances: bool, paired: bool = False) -> None:
+        rows = np.repeat(steps.rows(), 1 + paired, axis=0)
+        self.process = Process(rows, steps.model.initial_variance, 0.0, False, False, paired)
+        self.stops = Stops((1 + paired) * np.cumsum(steps.counts)[steps.ends - 1], steps.carries)
+        self.dates, self.with_variances = len(steps.ends), with_variances
         self.most_paths = PATHS * min(math.ceil(_VALUES_IN_A_RECORD / (PATHS * self.dates)), _MOST_BLOCKS)
 
     def records(self, source: Source, paths: int, drift: Floats) -> Iterator[tuple[Record, int]]:
@@ -71,6 +126,7 @@ class Recorder:
             np.empty((blocks, self.dates * self.with_variances, PATHS)),
             np.empty((COMPONENTS, blocks * PATHS)),
             np.empty(blocks * PATHS),
+            np.empty((2, blocks, PATHS)),
         )
         for start in range(0, paths, self.most_paths):
             count = min(self.most_paths, paths - start)

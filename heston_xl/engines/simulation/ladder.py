@@ -13,9 +13,9 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, XI
-from heston_xl.engines.simulation.grid import time_steps
 from heston_xl.engines.simulation.moments import cumulants
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
+from heston_xl.engines.simulation.steps import time_steps
 from heston_xl.kernels.simulation.block import MOST_CONTROLS, PATHS
 from heston_xl.kernels.simulation.conditional import NO_TILT
 from heston_xl.kernels.simulation.paths import Process

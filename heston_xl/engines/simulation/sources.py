@@ -15,7 +15,8 @@ from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.kernels.simulation.draws import add_digits, mix_normals, scramble
 from heston_xl.kernels.simulation.paths import Process, Source, normals_per_step, part_start
 
-ESTIMATE_STREAM, LEARNING_STREAM = 0, 1
+# Each pilot run has a stream of its own, from PILOT_STREAM on.
+ESTIMATE_STREAM, LEARNING_STREAM, PILOT_STREAM = range(3)
 _NOT_GIVEN = np.empty((0, 0, PATHS))
 
 # Path-steps in a piece: enough to pay for its call, and few enough for Ctrl+C and for NumPy's draws to stay small.
@@ -37,6 +38,7 @@ class Piece(NamedTuple):
 
 
 def philox_source(seed: int, stream: int, first_block: int) -> Source:
+    """Normals that the kernel draws for itself."""
     return Source(seed, stream, first_block, _NOT_GIVEN, 0)
 
 
@@ -51,8 +53,8 @@ def replicates(settings: Settings) -> tuple[int, int]:
 class Draws:
     """The normals of one simulation, in `count` pieces. A spot that is not stepped is drawn at `dates` dates."""
 
-    def __init__(self, process: Process, settings: Settings, dates: int = 1) -> None:
-        self.settings = settings
+    def __init__(self, process: Process, settings: Settings, dates: int = 1, stream: int = ESTIMATE_STREAM) -> None:
+        self.settings, self.stream = settings, stream
         self.steps, self.width = len(process.steps), normals_per_step(process)
         self.dates = dates if self.width == 1 and not process.conditional else 0
         self.replicates, self.paths_each = replicates(settings)
@@ -79,7 +81,7 @@ class Draws:
         piece, generator, seed = self.piece(number), self.settings.generator, self.settings.seed
         blocks = -(-piece.paths // PATHS)
         if generator == "PHILOX":
-            return philox_source(seed, ESTIMATE_STREAM, piece.start // PATHS)
+            return philox_source(seed, self.stream, piece.start // PATHS)
         if not self.settings.quasi_random:
             kind = np.random.MT19937 if generator == "MERSENNE" else np.random.PCG64
             random = np.random.Generator(kind(np.random.SeedSequence(seed, spawn_key=(number,))))

@@ -10,12 +10,14 @@ from heston_xl.kernels.payoffs.operations import (
     FINAL_GROWTH,
     FIND,
     GROWTH,
+    INITIAL_GROWTH,
     LANES,
     LEVEL,
     NUM,
     NUMBER,
     PICK,
     RETURNS,
+    STRIKE,
     VARIANCES,
     apply,
     error,
@@ -25,21 +27,28 @@ from heston_xl.kernels.payoffs.operations import (
 )
 from heston_xl.kernels.simulation.block import PATHS
 
-# An instruction writes LENGTH rows from the row OUT on, or FOLDS that many into one. Its operands start at the rows
-# X, Y and Z, and move on by their STEP, 0 or 1, from date to date. For NUMBER, X is a place among the numbers.
-OPERATION, ORIGIN, FOLDS, LENGTH, OUT, X, X_STEP, Y, Y_STEP, Z, Z_STEP = range(11)
+# An instruction writes LENGTH rows from the row OUT on. Its operands start at the rows X, Y and Z, and move on by
+# their STEP, 0 or 1, from date to date. For NUMBER, X is a place among the numbers.
+OPERATION, ORIGIN, MODE, LENGTH, OUT, X, X_STEP, Y, Y_STEP, Z, Z_STEP = range(11)
+# Its MODE: each date by itself, all the dates of X combined into one row, or the running result at each date.
+BY_DATE, FOLD, SCAN = range(3)
 # The instructions are sorted by how often they must run: once, for each path, for each spot, and for each strike.
 ONCE, EACH_PATH, EACH_SPOT, EACH_STRIKE = range(4)
 
 
 class Program(NamedTuple):
-    """`starts` has the first instruction of each stage, and then their count. The payoff ends in the row `result`."""
+    """`starts` has the first instruction of each stage, and then their count. The payoff ends in the row `result`.
+
+    The first `fixed` of its `dates` are past, and not in a record. The first `lead` of a record are before its start.
+    """
 
     instructions: Ints
     starts: Ints
     numbers: Floats
     dates: int
     result: int
+    fixed: int
+    lead: int = 0
 
 
 class _Lanes(NamedTuple):
@@ -93,10 +102,11 @@ def _follow(program: Program, first: int, end: int, lanes: _Lanes, spot: float, 
         x, y, z = memory[step[X] * LANES :], memory[step[Y] * LANES :], memory[step[Z] * LANES :]
         x_step, y_step, z_step = step[X_STEP] * LANES, step[Y_STEP] * LANES, step[Z_STEP] * LANES
         for date in range(length):
-            if step[FOLDS]:
-                # The running total goes back and forth between two rows, and ends in the first.
-                side = (length - 1 - date) % 2
-                target, so_far = out[side * LANES :], out[(1 - side) * LANES :] if date else x
+            if step[MODE] != BY_DATE:
+                # A fold's running total goes back and forth between two rows, and ends in the first.
+                row = date if step[MODE] == SCAN else (length - 1 - date) % 2
+                before = date - 1 if step[MODE] == SCAN else 1 - row
+                target, so_far = out[row * LANES :], out[before * LANES :] if date else x
                 apply(operation if date else COPY, origin, target, so_far, x[date * x_step :], z)
             elif operation == PICK:
                 pick(origin, out[date * LANES :], x, x_step, program.dates, y[date * y_step :])
@@ -111,26 +121,27 @@ def _follow(program: Program, first: int, end: int, lanes: _Lanes, spot: float, 
 @routine
 def _read(program: Program, step: Ints, lanes: _Lanes, value: float, out: Floats) -> None:
     operation, overflow = step[OPERATION], error(step[ORIGIN], NUM)
-    if operation == FINAL_GROWTH:
+    if operation in (GROWTH, INITIAL_GROWTH, FINAL_GROWTH):
         for i in range(LANES):
             out[i] = 1.0
-        for date in range(len(lanes.ratios)):
+        for date in range(len(lanes.ratios) if operation == FINAL_GROWTH else program.lead):
             ratios = lanes.ratios[date, lanes.first :]
             for i in range(LANES):
                 out[i] = finite(out[i] * ratios[i], overflow)
-        return
+        if operation != GROWTH:
+            return
     for date in range(step[LENGTH]):
-        target = out[date * LANES :]
-        if operation == GROWTH and date:
-            ratios, before = lanes.ratios[date, lanes.first :], out[(date - 1) * LANES :]
+        target, recorded = out[date * LANES :], date - program.fixed + program.lead
+        if operation in (NUMBER, LEVEL, STRIKE) or date < program.fixed:
+            number = program.numbers[step[X] + date] if operation == NUMBER else 1.0 if operation == GROWTH else value
+            for i in range(LANES):
+                target[i] = number
+        elif operation == GROWTH:
+            ratios, before = lanes.ratios[recorded, lanes.first :], out[max(date - 1, 0) * LANES :]
             for i in range(LANES):
                 target[i] = finite(before[i] * ratios[i], overflow)
-        elif operation in (GROWTH, RETURNS, VARIANCES):
-            source = (lanes.variances if operation == VARIANCES else lanes.ratios)[date, lanes.first :]
+        else:
+            source = (lanes.variances if operation == VARIANCES else lanes.ratios)[recorded, lanes.first :]
             less = 1.0 if operation == RETURNS else 0.0
             for i in range(LANES):
                 target[i] = source[i] - less
-        else:
-            number = program.numbers[step[X] + date] if operation == NUMBER else value
-            for i in range(LANES):
-                target[i] = number

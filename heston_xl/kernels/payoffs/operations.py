@@ -13,13 +13,13 @@ from heston_xl.kernels.elementary import exp, from_bits, log
 
 LANES = 64
 
-# These read the market or the path. GROWTH is the spot over today's, and LEVEL is today's spot.
-NUMBER, GROWTH, FINAL_GROWTH, RETURNS, VARIANCES, LEVEL, STRIKE = range(7)
+# These read the market or the path. A GROWTH is a spot over today's, and LEVEL is today's spot.
+NUMBER, GROWTH, INITIAL_GROWTH, FINAL_GROWTH, RETURNS, VARIANCES, LEVEL, STRIKE = range(8)
 # These act on each date by itself. CHOOSE is y if x is not zero, and otherwise z. RESCUE is x or, for an error, y.
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, LARGER, SMALLER, LESS, NOT_MORE, EQUAL = range(7, 17)
-CHOOSE, RESCUE, IS_ERROR, ABS, SQRT, LN, EXP, COPY, BAD_VALUE, BAD_PLACE = range(17, 27)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MOD, ROUND, LARGER, SMALLER, LESS, NOT_MORE, EQUAL = range(8, 20)
+CHOOSE, RESCUE, IS_ERROR, ABS, SQRT, LN, EXP, COPY, BAD_VALUE, BAD_PLACE = range(20, 30)
 # These search all the dates of x.
-PICK, FIND = range(27, 29)
+PICK, FIND = range(30, 32)
 
 ERRORS = ("#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#N/A")
 NUM, DIV, VALUE, REF, NA = range(len(ERRORS))
@@ -68,9 +68,9 @@ def apply(operation: int, origin: int, out: Floats, x: Floats, y: Floats, z: Flo
     elif operation == DIVIDE:
         for i in range(LANES):
             out[i] = _unless_error(x[i], y[i], error(origin, DIV) if y[i] == 0.0 else finite(x[i] / y[i], bad))
-    elif operation == POWER:
+    elif operation in (POWER, MOD, ROUND):
         for i in range(LANES):
-            out[i] = _unless_error(x[i], y[i], _power(x[i], y[i], origin))
+            out[i] = _unless_error(x[i], y[i], _scalar(operation, x[i], y[i], origin))
     elif operation in (LARGER, SMALLER):
         for i in range(LANES):
             out[i] = _unless_error(x[i], y[i], x[i] if (x[i] > y[i]) == (operation == LARGER) else y[i])
@@ -112,6 +112,21 @@ def _apply_to_one(operation: int, origin: int, out: Floats, x: Floats) -> None:
         bad = error(origin, VALUE if operation == BAD_VALUE else REF)
         for i in range(LANES):
             out[i] = x[i] if operation == COPY else bad
+
+
+@routine
+def _scalar(operation: int, x: float, y: float, origin: int) -> float:
+    """The operations that do not vectorise."""
+    if operation == POWER:
+        return _power(x, y, origin)
+    if operation == MOD:
+        return x % y if y else error(origin, DIV)
+    scale = math.pow(10.0, min(abs(y) // 1.0, 308.0))
+    size = abs(x) * scale if y > 0.0 else abs(x) / scale
+    # Halves go away from zero, as does what is a half to 15 digits, such as 100 x 1.005.
+    whole = (size * (1.0 + _SAME / 8) + 0.5) // 1.0
+    rounded = math.copysign(whole / scale if y > 0.0 else whole * scale, x)
+    return finite(rounded, error(origin, NUM)) if size * _SAME < 1.0 else x
 
 
 @routine

@@ -42,13 +42,15 @@ class Record(NamedTuple):
     """`ratios` (of the spot to the one before) and `variances` have the axes block, date and path.
 
     Under a drift, `normals` has each path's undrifted normals by component, and `weights` its likelihood ratio.
-    `variances` may be left with no dates.
+    `variances` may be left with no dates. `first` has the deviation of the log of the first ratio, given the variance
+    path, and then the normal that it multiplies.
     """
 
     ratios: Floats
     variances: Floats
     normals: Floats
     weights: Floats
+    first: Floats
 
 
 @kernel
@@ -75,6 +77,8 @@ def record_paths(
             if len(drift):
                 period, part = period_of(date, dates)
                 shift(rows, 1, PERIODS + period, drift, part)
+            for i in range(0 if date else PATHS):
+                out.first[0, block, i], out.first[1, block, i] = math.sqrt(rows[at(SPREAD, i)]), rows[at(NORMAL + 1, i)]
             sound &= _move_spot(rows, stops.carries[date], out.ratios[block, date])
             if out.variances.shape[1]:
                 _keep_variance(rows, process.steps[done - 1, SCALE], out.variances[block, date])

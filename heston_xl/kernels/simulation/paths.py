@@ -32,13 +32,18 @@ _STEPS_IN_A_PRODUCT = 64
 
 
 class Process(NamedTuple):
-    """What to simulate. `steps` has a row for each step; `carry` is the rate less the dividend."""
+    """What to simulate. `steps` has a row for each step; `carry` is the rate less the dividend.
+
+    If QE's rows are `paired`, each is listed twice and taken once, with both normals. That couples it with the process
+    of half the step.
+    """
 
     steps: Floats
     v0: float
     carry: float
     euler: bool
     conditional: bool
+    paired: bool = False
 
 
 class Source(NamedTuple):
@@ -113,7 +118,10 @@ def take_steps(
         elif process.euler:
             euler_variance_step(rows, process.steps[n])
         else:
-            qe_step(rows, process.steps[n])
+            if process.paired:
+                _pair_normals(rows, n % 2)
+            if n % 2 or not process.paired:
+                qe_step(rows, process.steps[n])
             if n % _STEPS_IN_A_PRODUCT == 0 or n == steps - 1:
                 _apply_correction(rows)
     for i in range(PATHS):
@@ -126,6 +134,14 @@ def period_of(n: int, count: int) -> tuple[int, float]:
     """The period of the drift that holds the normal n of `count`, and that normal's share of it."""
     period = n * PERIODS // count
     return period, 1.0 / math.sqrt(part_start(period + 1, PERIODS, count) - part_start(period, PERIODS, count))
+
+
+@routine
+def _pair_normals(rows: Floats, second: int) -> None:
+    for i in range(PATHS):
+        z = rows[at(NORMAL, i)]
+        rows[at(NORMAL, i)] = math.sqrt(0.5) * (z + rows[at(LEFT, i)]) if second else z
+        rows[at(LEFT, i)] = z
 
 
 @routine

@@ -1,4 +1,4 @@
-"""One time step of a block of paths. A step is a row (dt, s, kappa, theta, xi, rho, push).
+"""One time step of a block of paths. A step has the rows of the model's intervals, and then PUSH.
 
 Under QE, the Brownian motion of the variance has the drift push * sqrt(v). That only changes its speed of reversion,
 and adds a multiple of the integrated variance to the log of the spot.
@@ -7,7 +7,7 @@ and adds a multiple of the integrated variance to the log of the spot.
 import math
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import DT, KAPPA, RHO, ROWS, SCALE, THETA, XI
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.elementary import bits_of, from_bits, log
 from heston_xl.kernels.normal import upper_tail
@@ -27,7 +27,7 @@ from heston_xl.kernels.simulation.block import (
     at,
 )
 
-PUSH = RHO + 1
+PUSH = ROWS
 
 # Andersen's switch between his two approximations, on the variance of v over its squared mean.
 _CRITICAL_PSI = 1.5
@@ -41,21 +41,21 @@ def euler_step(rows: Floats, step: Floats, carry: float) -> None:
     dt, rho = step[DT], step[RHO]
     discount = math.exp(-carry * dt)
     trend, spot_shock = (1.0 + carry * dt) * discount, step[SCALE] * math.sqrt(dt) * discount
-    pull, theta = step[KAPPA] * dt, step[THETA]
+    reversion, theta = step[KAPPA] * dt, step[THETA]
     with_spot, apart = step[XI] * math.sqrt(dt) * rho, step[XI] * math.sqrt(dt * (1.0 - rho * rho))
     for i in range(PATHS):
         v, first, second = rows[at(VARIANCE, i)], rows[at(NORMAL, i)], rows[at(NORMAL + 1, i)]
         positive = 0.0 if v < 0.0 else v
         root = math.sqrt(positive)
         rows[at(GROWTH, i)] *= trend + spot_shock * root * first
-        rows[at(VARIANCE, i)] = v + pull * (theta - positive) + root * (with_spot * first + apart * second)
+        rows[at(VARIANCE, i)] = v + reversion * (theta - positive) + root * (with_spot * first + apart * second)
 
 
 @routine
 def euler_variance_step(rows: Floats, step: Floats) -> None:
     """The same step of the variance, with the log of the spot left to be integrated out."""
     dt, rho, s = step[DT], step[RHO], step[SCALE]
-    pull, theta, shock = step[KAPPA] * dt, step[THETA], step[XI] * math.sqrt(dt)
+    reversion, theta, shock = step[KAPPA] * dt, step[THETA], step[XI] * math.sqrt(dt)
     explained, unexplained = rho * s * math.sqrt(dt), (1.0 - rho * rho) * s * s * dt
     for i in range(PATHS):
         v, z = rows[at(VARIANCE, i)], rows[at(NORMAL, i)]
@@ -63,7 +63,7 @@ def euler_variance_step(rows: Floats, step: Floats) -> None:
         move = math.sqrt(positive) * z
         rows[at(LOG_MEAN, i)] += explained * (move - 0.5 * explained * positive)
         rows[at(SPREAD, i)] += unexplained * positive
-        rows[at(VARIANCE, i)] = v + pull * (theta - positive) + shock * move
+        rows[at(VARIANCE, i)] = v + reversion * (theta - positive) + shock * move
 
 
 @routine

@@ -13,7 +13,7 @@ from heston_xl.core.outcome import Outcome, apart_from_expired, payoff_and_slope
 from heston_xl.core.today import as_of
 from heston_xl.engines.fourier.valuation import terms_of
 from heston_xl.engines.simulation.estimates import Estimates, errors_to_cover
-from heston_xl.engines.simulation.runs import plan, sample
+from heston_xl.engines.simulation.european import plan, sample
 from heston_xl.engines.simulation.settings import Settings, read_settings
 from heston_xl.engines.simulation.sources import replicates
 from heston_xl.kernels.fourier import terms as term_rows

@@ -1,37 +1,51 @@
-"""Whether the bump that gives a typed payoff's delta is too wide, as 1% is for an option with days to run."""
+"""The bump that gives a typed payoff's delta: its default, and whether it is too wide."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats
+from heston_xl.engines.simulation.dated import TimeSteps
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
-from heston_xl.products.payoffs.sampling import Sampler
+from heston_xl.products.payoffs.valuer import Contracts, Sampler
 
-DEFAULT_INC = 0.01
+SMALLEST_INC, _WIDEST_INC = 1e-6, 0.01
 _MOST_PATHS = 8192
 # A narrower bump shows a gross bias. A wider one shows a small bias, through much less noise.
 _MULTIPLES = np.array([[0.25], [2.0]])
 # Without a jump, a bump under this share of the deviation at expiry biases a delta only in the farthest wings.
 _HARMLESS = 1 / 15
+# This share of the deviation to the first date biases the delta of a jump there by under 1%.
+_HARMLESS_AT_FIRST = 1 / 5
 # A bias counts if it is this share of the delta's size, and so many errors both of itself and of the delta.
 _MATERIAL, _ERRORS = 0.05, 4.0
 
 
+def default_inc(steps: TimeSteps) -> float:
+    """1%, or less where the spot moves little up to the first date or the expiry."""
+    deviations = steps.deviations
+    inc = min(_WIDEST_INC, _HARMLESS * deviations[-1], _HARMLESS_AT_FIRST * deviations[0])
+    return float(inc) if inc > SMALLEST_INC else SMALLEST_INC
+
+
 def too_wide(
-    sampler: Sampler, settings: Settings, drift: Floats, strikes: Floats, delta_errors: Floats
+    sampler: Sampler, settings: Settings, drift: Floats, contracts: Contracts, delta_errors: Floats
 ) -> Iterator[tuple[int, str]]:
-    """Tries other bumps on the same paths. One wider than the default is the user's own measure of risk."""
-    inc, plan, deviation = settings.inc, sampler.plan, sampler.deviation
-    if inc > DEFAULT_INC or not plan.follows_the_spot or (inc < _HARMLESS * deviation and not plan.jumps.in_the_spot):
+    """Tries other bumps on the same paths. One wider than 1% is the user's own measure of risk."""
+    inc, plan, deviation = settings.inc, sampler.plan, sampler.steps.deviations[-1]
+    if inc > _WIDEST_INC or not plan.follows_the_spot or (inc <= _HARMLESS * deviation and not plan.discontinuous):
         return
+    sampler = Sampler(plan, sampler.observed, sampler.steps.coarse())
     paths, memory = min(settings.paths, _MOST_PATHS), sampler.memory()
-    (size, square), (change, variance) = np.zeros((2, len(strikes))), np.zeros((2, len(_MULTIPLES), len(strikes)))
+    (size, square), (change, variance) = (
+        np.zeros((2, len(delta_errors))),
+        np.zeros((2, len(_MULTIPLES), len(delta_errors))),
+    )
     source = philox_source(settings.seed, LEARNING_STREAM, 0)
-    for record, count, values in sampler.batches(source, paths, drift, strikes, inc):
+    for record, count, values in sampler.batches(source, paths, drift, contracts, inc):
         others = (
-            sampler.values(record.ratios, record.variances, count, strikes, other, memory)
+            sampler.values(record.ratios, record.variances, count, contracts, other, memory)
             for other in inc * _MULTIPLES[:, 0]
         )
         deltas = np.stack((values, *others))[:, :, 1, :count] * record.weights[:count] / paths
@@ -39,7 +53,7 @@ def too_wide(
         square += np.square(deltas[0]).sum(axis=-1)
         change += (deltas[1:] - deltas[0]).sum(axis=-1)
         variance += np.square(deltas[1:] - deltas[0]).sum(axis=-1)
-    if plan.jumps.in_the_spot:
+    if plan.discontinuous:
         # By chance too few paths may cross a jump under another bump to show its variance.
         variance = np.maximum(variance, abs(1 / _MULTIPLES - 1) * square)
     # The bias of a central difference grows as the square of the bump.

@@ -8,7 +8,7 @@ from heston_xl.core.rules import FINITE_MAX
 from heston_xl.kernels.payoffs import operations as op
 from heston_xl.products.payoffs.graph import Graph
 
-NAMES = {name.upper(): name for name in "spots returns variances dates final strike TRUE FALSE".split()}
+NAMES = {name.upper(): name for name in "spots returns variances dates initial final strike TRUE FALSE".split()}
 _MOST_ARGUMENTS = 255
 
 
@@ -24,28 +24,53 @@ class Value(NamedTuple):
 
 
 def single(graph: Graph, node: int) -> Value:
+    """One number."""
     return Value(node, graph.zero, graph.zero)
 
 
 def named(graph: Graph, word: str) -> Value:
+    """The value of one of NAMES."""
     if word in ("TRUE", "FALSE"):
         return Value(graph.one if word == "TRUE" else graph.zero, graph.one, graph.zero)
-    if word in ("SPOTS", "FINAL"):
-        node = graph.at_spot(graph.read(op.GROWTH if word == "SPOTS" else op.FINAL_GROWTH))
-    elif word == "DATES":
-        node = graph.times
-    else:
-        node = graph.read({"RETURNS": op.RETURNS, "VARIANCES": op.VARIANCES, "STRIKE": op.STRIKE}[word])
+    node = _read(graph, word)
     return Value(node, graph.zero, graph.one if graph.nodes[node].wide else graph.zero)
+
+
+def _read(graph: Graph, word: str) -> int:
+    listed, start = graph.listed, graph.layout.start
+    match word:
+        case "DATES":
+            return listed["dates"]
+        case "INITIAL":
+            return graph.at_spot(graph.read(op.INITIAL_GROWTH)) if start == "future" else listed["initial"]
+        case "FINAL":
+            return graph.at_spot(graph.read(op.FINAL_GROWTH))
+        case "SPOTS":
+            return graph.by_date(listed["spots"], graph.at_spot(graph.read(op.GROWTH)))
+        case "RETURNS" if start == "past":
+            # The next return is from the last fixing, so it moves with today's spot.
+            spot = graph.at_spot(graph.apply(op.PICK, graph.read(op.GROWTH), graph.number(graph.layout.fixed + 1.0)))
+            current = graph.apply(op.SUBTRACT, graph.apply(op.DIVIDE, spot, listed["last_fixing"]), graph.one)
+            if graph.layout.fixed == graph.dates:
+                return listed["returns"]
+            return graph.choose(listed["next"], current, graph.by_date(listed["returns"], graph.read(op.RETURNS)))
+    return graph.read({"RETURNS": op.RETURNS, "VARIANCES": op.VARIANCES, "STRIKE": op.STRIKE}[word])
 
 
 def present_value(graph: Graph, value: Value) -> int:
     """A row is paid date by date, and a single value at the expiry. TRUE pays 1."""
-    by_date = graph.fold(op.ADD, graph.apply(op.MULTIPLY, value.numbers, graph.discounts))
-    return graph.choose(value.row, by_date, graph.apply(op.MULTIPLY, graph.first(value.numbers), graph.discount))
+    by_date = graph.fold(op.ADD, graph.apply(op.MULTIPLY, value.numbers, graph.listed["discounts"]))
+    at_expiry = graph.apply(op.MULTIPLY, graph.first(value.numbers), graph.listed["discount"])
+    return graph.choose(value.row, by_date, at_expiry)
+
+
+def row_entries(graph: Graph, value: Value) -> int:
+    """What is paid at each date, which is nothing if the value is a single one."""
+    return graph.choose(value.row, value.numbers, graph.apply(op.MULTIPLY, graph.listed["dates"], graph.zero))
 
 
 def arithmetic(operation: int, graph: Graph, *values: Value) -> Value:
+    """An operation date by date, whose result is a row if any operand is."""
     numbers = graph.apply(operation, *(value.numbers for value in values))
     return Value(numbers, graph.zero, graph.any_of(*(value.row for value in values)))
 
@@ -102,6 +127,11 @@ def _gathered(graph: Graph, operation: int, neutral: float, values: tuple[Value,
 
 def _sum(graph: Graph, *values: Value) -> Value:
     return single(graph, _gathered(graph, op.ADD, 0.0, values))
+
+
+def _running(operation: int, graph: Graph, value: Value) -> Value:
+    """TRUE and FALSE count as 1 and 0."""
+    return Value(graph.choose(value.row, graph.scan(operation, value.numbers), value.numbers), graph.zero, value.row)
 
 
 def _each(values: tuple[Value, ...], change: Callable[[int], int]) -> list[Value]:
@@ -241,6 +271,11 @@ FUNCTIONS = {
     "SQRT": Function(partial(arithmetic, op.SQRT), 1, 1),
     "LN": Function(partial(arithmetic, op.LN), 1, 1),
     "EXP": Function(partial(arithmetic, op.EXP), 1, 1),
+    "MOD": Function(partial(arithmetic, op.MOD), 2, 2),
+    "ROUND": Function(partial(arithmetic, op.ROUND), 2, 2),
+    "CUMSUM": Function(partial(_running, op.ADD), 1, 1),
+    "CUMMAX": Function(partial(_running, op.LARGER), 1, 1),
+    "CUMMIN": Function(partial(_running, op.SMALLER), 1, 1),
     "INDEX": Function(_index, 2, 3),
     "MATCH": Function(_match, 2, 3),
 }

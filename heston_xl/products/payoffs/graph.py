@@ -5,7 +5,8 @@ import operator
 from typing import NamedTuple
 
 from heston_xl.kernels.payoffs import operations as op
-from heston_xl.kernels.payoffs.machine import EACH_PATH, EACH_SPOT, EACH_STRIKE, ONCE
+from heston_xl.kernels.payoffs.machine import BY_DATE, EACH_PATH, EACH_SPOT, EACH_STRIKE, FOLD, ONCE, SCAN
+from heston_xl.products.payoffs.observations import LISTED_ROWS, LISTED_VALUES, Layout
 
 _STAGES = {op.NUMBER: ONCE, op.LEVEL: EACH_SPOT, op.STRIKE: EACH_STRIKE}
 _FOLDED = {op.ADD: operator.add, op.SUBTRACT: operator.sub, op.MULTIPLY: operator.mul}
@@ -14,32 +15,35 @@ _FOLDED = {op.ADD: operator.add, op.SUBTRACT: operator.sub, op.MULTIPLY: operato
 class Node(NamedTuple):
     """`operands` are places in the graph. A node that is `wide` has a value for each date; any other serves for all.
 
-    One that `folds` combines the dates of its operand. `place` is where NUMBER reads.
+    `mode` is the machine's. `place` is where NUMBER reads.
     """
 
     operation: int
     operands: tuple[int, ...]
     wide: bool
     stage: int
-    folds: bool = False
+    mode: int = BY_DATE
     place: int = 0
 
 
 class Graph:
     """Its methods return the place of a node. New nodes are marked with `origin`, a position in the text.
 
-    A program's numbers are the dates, their discount factors, that of the expiry, and then `literals`.
+    A program's numbers are LISTED_ROWS, LISTED_VALUES, and then `literals`.
     """
 
-    def __init__(self, dates: int) -> None:
-        self.dates, self.origin = dates, 0
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.dates, self.origin = layout, layout.dates, 0
         self.nodes: list[Node] = []
         self.origins: list[int] = []
         self.literals: dict[float, int] = {}
         self.constants: dict[int, float] = {}
         self._places: dict[Node, int] = {}
+        rows = len(LISTED_ROWS) * self.dates
+        self.listed = {name: self._listed(n * self.dates, wide=True) for n, name in enumerate(LISTED_ROWS)}
+        self.listed |= {name: self._listed(rows + n, wide=False) for n, name in enumerate(LISTED_VALUES)}
+        self._first_literal = rows + len(LISTED_VALUES)
         self.zero, self.one = self.number(0.0), self.number(1.0)
-        self.times, self.discounts, self.discount = (self._listed(n * dates, wide=n < 2) for n in range(3))
 
     def _add(self, node: Node) -> int:
         if node not in self._places:
@@ -52,7 +56,7 @@ class Graph:
         return self._add(Node(op.NUMBER, (), wide, ONCE, place=place))
 
     def number(self, value: float) -> int:
-        node = self._listed(2 * self.dates + 1 + self.literals.setdefault(value, len(self.literals)), wide=False)
+        node = self._listed(self._first_literal + self.literals.setdefault(value, len(self.literals)), wide=False)
         self.constants[node] = value
         return node
 
@@ -80,7 +84,18 @@ class Graph:
             return self.apply(op.MULTIPLY, row, self.number(float(self.dates)))
         if operation in (op.ADD, op.LARGER, op.SMALLER) and self._are_spots(row):
             return self.at_spot(self.fold(operation, self.read(op.GROWTH)))
-        return self._add(Node(operation, (row,), False, self.nodes[row].stage, folds=True))
+        return self._add(Node(operation, (row,), False, self.nodes[row].stage, FOLD))
+
+    def scan(self, operation: int, row: int) -> int:
+        if self._are_spots(row):
+            return self.at_spot(self.scan(operation, self.read(op.GROWTH)))
+        return self._add(Node(operation, (row,), True, self.nodes[row].stage, SCAN))
+
+    def by_date(self, past: int, future: int) -> int:
+        """One row at the dates that are fixed, and another at the rest."""
+        if self.layout.fixed in (0, self.dates):
+            return past if self.layout.fixed else future
+        return self.choose(self.listed["future"], future, past)
 
     def at_spot(self, growth: int) -> int:
         return self.apply(op.MULTIPLY, growth, self.read(op.LEVEL))

@@ -19,9 +19,9 @@ from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS, PERIODS
 from heston_xl.kernels.simulation.paths import period_of
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
-from heston_xl.products.payoffs.sampling import Sampler, Scales
+from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
 
-FIRST_LOOK, _PILOT = 1024, 4096
+SAMPLE_PATHS, _PILOT = 1024, 4096
 # About what learning takes for each strike.
 LEARNING_PATHS = 16_384
 # A value that this share of the paths pay is the base.
@@ -43,37 +43,40 @@ class Batch(NamedTuple):
     shifted: Bools
 
 
-def _batch(sampler: Sampler, seed: int, first: int, paths: int, drift: Floats, strikes: Floats, inc: float) -> Batch:
+def _batch(
+    sampler: Sampler, seed: int, first: int, paths: int, drift: Floats, contracts: Contracts, inc: float
+) -> Batch:
     source = philox_source(seed, LEARNING_STREAM, first // PATHS)
     parts = [
         (values, record.normals[:, :count].copy(), record.weights[:count].copy())
-        for record, count, values in sampler.batches(source, paths, drift, strikes, inc)
+        for record, count, values in sampler.batches(source, paths, drift, contracts, inc)
     ]
     values, normals, weights = (np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
     return Batch(values, normals, weights, np.arange(paths) % PATHS >= UNDRIFTED * PATHS)
 
 
-def first_look(sampler: Sampler, seed: int, strikes: Floats, inc: float) -> Floats:
+def plain_sample(sampler: Sampler, seed: int, contracts: Contracts, inc: float) -> Floats:
     """Plain values, sorted along the paths. An error is left for the estimate to meet, and is 0 here."""
-    values = _batch(sampler, seed, 0, FIRST_LOOK, NO_DRIFT, strikes, inc).values
+    values = _batch(sampler, seed, 0, SAMPLE_PATHS, NO_DRIFT, contracts, inc).values
     return np.sort(np.where(np.isfinite(values), values, 0.0))
 
 
-def scales_of(look: Floats) -> Scales:
-    centres = look[..., FIRST_LOOK // 2]
-    reach = np.maximum(look[..., -1] - centres, centres - look[..., 0])
+def scales_of(sample: Floats) -> Scales:
+    """The median of a plain sample, and its range."""
+    centres = sample[..., SAMPLE_PATHS // 2]
+    reach = np.maximum(sample[..., -1] - centres, centres - sample[..., 0])
     return Scales(centres, np.where(reach > 1e-300, reach, np.where(abs(centres) > 1e-300, abs(centres), 1.0)))
 
 
 class Learner:
-    """For one strike, whose `look` is its part of the first look."""
+    """For one contract, given its plain `sample`."""
 
-    def __init__(self, sampler: Sampler, settings: Settings, strike: float, look: Floats) -> None:
-        self.sampler, self.settings, self.strikes = sampler, settings, np.array([strike])
-        self.paths_used, self.scales = FIRST_LOOK, scales_of(look)
-        payoffs, counts = np.unique(look[0], return_counts=True)
-        self.hits = FIRST_LOOK - counts.max()
-        if counts.max() >= _COMMON * FIRST_LOOK:
+    def __init__(self, sampler: Sampler, settings: Settings, contract: Contracts, sample: Floats) -> None:
+        self.sampler, self.settings, self.contract = sampler, settings, contract
+        self.paths_used, self.scales = SAMPLE_PATHS, scales_of(sample)
+        payoffs, counts = np.unique(sample[0], return_counts=True)
+        self.hits = SAMPLE_PATHS - counts.max()
+        if counts.max() >= _COMMON * SAMPLE_PATHS:
             self.base = payoffs[counts.argmax()]
         else:
             # The end of the shorter tail.
@@ -89,7 +92,7 @@ class Learner:
 
     def _next(self, drift: Floats, paths: int, inc: float) -> Batch:
         self.paths_used += paths
-        return _batch(self.sampler, self.settings.seed, self.paths_used - paths, paths, drift, self.strikes, inc)
+        return _batch(self.sampler, self.settings.seed, self.paths_used - paths, paths, drift, self.contract, inc)
 
     def _gains(self, drift: Floats, paths: int) -> tuple[Floats, Floats]:
         """Of the drifted paths: their normals, and how far they pay from the base."""
@@ -136,6 +139,6 @@ class Learner:
 
         allowed = variances(0.0) * (_WORTHWHILE_IF_QUASI if self.settings.quasi_random else _WORTHWHILE)
         # A delta that is only rounding has no say.
-        allowed[1] += np.square(1e-10 * self.scales.units[0] / self.sampler.market.spot / self.scales.units[1])
+        allowed[1] += np.square(1e-10 * self.scales.units[0] / self.contract.spots[0] / self.scales.units[1])
         good = [(left[0], multiple) for multiple in _MULTIPLES if ((left := variances(multiple)) <= allowed).all()]
         return min(good)[1] * drift if good and allowed[0] > 0 else NO_DRIFT

@@ -13,12 +13,12 @@ from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options, read_options
 from heston_xl.core.rows import SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
-from heston_xl.engines.simulation.dated import Recorder, grid_of
+from heston_xl.engines.simulation.dated import Recorder, steps_to
 from heston_xl.engines.simulation.settings import NUMBERS, Settings, read_settings, read_whole
 from heston_xl.engines.simulation.sources import Draws
 from heston_xl.kernels import threads
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
-from heston_xl.products.payoffs.market import market_of
+from heston_xl.products.payoffs.observations import observations_of
 
 MARKET_TERMS = (rules.SPOT, rules.RATE, rules.DIVIDEND, rules.EXPIRY)
 # Paths x dates, in Python.
@@ -55,6 +55,7 @@ def paths(
 
 
 def path_settings(paths: object, seed: object, generator: object) -> Settings:
+    """Checked, with the defaults of `paths`."""
     count = _DEFAULTS.paths if paths is None else read_whole(_PATHS, paths)
     return read_settings(seed=seed, generator=generator, method=_DEFAULTS.method)._replace(paths=count)
 
@@ -67,18 +68,19 @@ def evaluate_paths(
     most_values: float = MAX_VALUES,
     most_work: float = math.inf,
 ) -> Paths:
+    """For one market. More than `most_values` paths x dates, or `most_work` path-steps, are refused."""
     if options.size > 1:
         reason = f"spot, rate, dividend and expiry give {options.size} markets, must each be one value or a curve"
         raise HestonError(Ifail.SHAPES, reason)
-    market = market_of(options, 0, schedule)
-    limits.require_within("paths x dates", settings.paths * len(market.dates), most_values)
-    spots, variances = np.empty((2, settings.paths, len(market.dates)))
-    if not market.times[-1]:
-        spots[:], variances[:] = market.spot, model.initial_variance * model.intervals[SCALE, 0] ** 2
-        return Paths(spots, variances, market.dates)
-    grid = grid_of(model, market.times, market.log_growths, settings)
-    limits.require_within("the work in path-steps (paths x steps)", settings.paths * grid.steps, most_work)
-    recorder = Recorder(grid, with_variances=True)
+    observed, spot = observations_of(options, 0, schedule), options.spots[0]
+    limits.require_within("paths x dates", settings.paths * len(observed.dates), most_values)
+    spots, variances = np.empty((2, settings.paths, len(observed.dates)))
+    if not observed.times[-1]:
+        spots[:], variances[:] = spot, model.initial_variance * model.intervals[SCALE, 0] ** 2
+        return Paths(spots, variances, observed.dates)
+    steps = steps_to(model, observed.times, observed.log_growths, settings)
+    limits.require_within("the work in path-steps (paths x steps)", settings.paths * steps.count, most_work)
+    recorder = Recorder(steps, with_variances=True)
     draws = Draws(recorder.process, settings, recorder.dates)
 
     def fill(number: int) -> None:
@@ -89,14 +91,14 @@ def evaluate_paths(
             return
         for record, count in recorder.records(draws.source(number), min(piece.paths, settings.paths - start), NO_DRIFT):
             for whole, blocks in (
-                (spots, np.cumprod(record.ratios, axis=1) * market.spot),
+                (spots, np.cumprod(record.ratios, axis=1) * spot),
                 (variances, record.variances),
             ):
-                whole[start : start + count] = np.concatenate(blocks.swapaxes(1, 2))[:count, : len(market.dates)]
+                whole[start : start + count] = np.concatenate(blocks.swapaxes(1, 2))[:count, : len(observed.dates)]
             start += count
 
     with np.errstate(all="ignore"):
         list(threads.run(fill, range(draws.count)))
     if not np.isfinite(spots.max() + variances.max()):
         raise HestonError(Ifail.NOT_COMPUTABLE, "the simulation overflowed: it needs milder inputs")
-    return Paths(spots, variances, market.dates)
+    return Paths(spots, variances, observed.dates)

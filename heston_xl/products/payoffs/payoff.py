@@ -6,38 +6,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heston_xl.core import limits, rules
-from heston_xl.core.arrays import Floats, Ints
+from heston_xl.core.arrays import Ints
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome
-from heston_xl.core.rows import DT, KAPPA, SCALE
+from heston_xl.core.rows import SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
-from heston_xl.engines.simulation.dated import Grid, grid_of
-from heston_xl.engines.simulation.estimates import Estimates, errors_to_cover
+from heston_xl.engines.simulation.dated import TimeSteps, steps_to
+from heston_xl.engines.simulation.estimates import errors_to_cover
 from heston_xl.engines.simulation.settings import Settings, read_settings
 from heston_xl.engines.simulation.sources import replicates
-from heston_xl.kernels import threads
 from heston_xl.kernels.simulation.block import PATHS
-from heston_xl.kernels.simulation.payoffs import NO_DRIFT
 from heston_xl.products.european.monte_carlo import OUTPUTS, MonteCarloResult
-from heston_xl.products.payoffs import bump, doubts
-from heston_xl.products.payoffs.learning import FIRST_LOOK, LEARNING_PATHS, Learner, first_look, scales_of
-from heston_xl.products.payoffs.market import Market, market_of
+from heston_xl.products.payoffs.bump import SMALLEST_INC, default_inc
+from heston_xl.products.payoffs.learning import LEARNING_PATHS, SAMPLE_PATHS
+from heston_xl.products.payoffs.observations import Observations, Past, check_past, observations_of
 from heston_xl.products.payoffs.program import Plan, plan_of
-from heston_xl.products.payoffs.sampling import Sampler, Valuer, errors_among, sample
+from heston_xl.products.payoffs.simulation import Choice, Results, Simulation
 from heston_xl.products.payoffs.syntax import Formula, read_formula
+from heston_xl.products.payoffs.valuer import Contracts, Valuer, errors_among
 
 # In Python. A sheet has its own, lower one.
 MAX_PATH_STEPS = 1_000_000_000_000
 
-_DEFAULTS = Settings(inc=bump.DEFAULT_INC)
-_SMALLEST_INC, _EXPIRY_DAY_INC = 1e-6, 2.0**-20
-_ROUNDING = 1e-13
-_STRIKES_SHARING_PATHS, _MOST_RUNS_PLANNED = 64, 200
-_LEARNING_STEPS = 32
-# On fewer paths, fitting the control would bias the estimate.
-_FEWEST_FOR_A_DRIFT = 100
+_DEFAULTS = Settings()
+_EXPIRY_DAY_INC = 2.0**-20
+_OPTIONS_SHARING_PATHS, _MOST_RUNS_PLANNED = 64, 200
+# A run on more steps costs up to this many times its own work, with its pilots and the runs before it.
+_COST_OF_REFINING = 4
 _ROWS = ("spots", "returns", "variances", "dates")
 _WORK = "the work in path-steps (options x paths x steps, with the payoff's own)"
 
@@ -54,7 +51,7 @@ def payoff(
     paths: int = _DEFAULTS.paths,
     steps: int | None = None,
     generator: str = _DEFAULTS.generator,
-    inc: float = _DEFAULTS.inc,
+    inc: float | None = None,
     confidence: float = _DEFAULTS.confidence,
     seed: int = _DEFAULTS.seed,
     method: str = _DEFAULTS.method,
@@ -76,23 +73,23 @@ def payoff(
 
 
 def payoff_settings(**given: object) -> Settings:
-    settings = read_settings(**{**given, "inc": _DEFAULTS.inc if given["inc"] is None else given["inc"]})
+    """Checked. An `inc` that is not given is left at 0, which stands for each contract's own default."""
+    settings = read_settings(**given)
     if settings.method == "CONDITIONAL":
         reason = "method = CONDITIONAL does not apply to a typed payoff, must be RM or PLAIN"
         raise HestonError(Ifail.SETTING, reason, malformed=True)
-    if settings.inc < _SMALLEST_INC:
-        reason = f"inc = {rules.shown(settings.inc)}, must be at least {_SMALLEST_INC:.6f}, as a typed payoff may jump"
+    if given.get("inc") is not None and settings.inc < SMALLEST_INC:
+        reason = f"inc = {rules.shown(settings.inc)}, must be at least {SMALLEST_INC:.6f}, as a typed payoff may jump"
         raise HestonError(Ifail.SETTING, reason)
     return settings
 
 
 class _Run(NamedTuple):
-    """Options that differ only in their strikes. On the expiry day they have no grid."""
+    """For options that differ only in their strikes and spots. On the expiry day there are no steps."""
 
-    members: Ints
     plan: Plan
-    market: Market
-    grid: Grid | None
+    observed: Observations
+    steps: TimeSteps | None
 
 
 def evaluate_payoff(
@@ -102,44 +99,65 @@ def evaluate_payoff(
     formula: Formula,
     settings: Settings,
     most_work: float = MAX_PATH_STEPS,
+    past: Past | None = None,
+    named: tuple[tuple[str, float], ...] = (),
+    gamma: bool = False,
 ) -> Outcome:
-    """All of OUTPUTS. More than `most_work` path-steps are refused before any run starts."""
+    """All of OUTPUTS, and on request `gamma` and `gamma_error`. More than `most_work` path-steps are refused at once.
+
+    `named` has the values of the formula's free names. What a row paid at the dates of `past` is not in the price.
+    Frozen options also give `batches`: a row for each, of its price from BATCHES independent parts of the paths. Their
+    bumps reuse the steps, drift, normals and `initial` of the first valuation, on fewer paths, and give no delta.
+    """
+    if past:
+        check_past(past)
+    formula, frozen = formula.given(named), options.frozen
     groups, needs_dates = _groups(options, most_work), any(map(formula.reads, _ROWS))
 
     def planned(members: Ints) -> _Run:
-        market = market_of(options, int(members[0]), schedule, needs_dates)
-        plan, grid = plan_of(formula, len(market.dates)), None
-        if market.times[-1]:
-            grid = grid_of(model, market.times, market.log_growths, settings, plan.jumps.in_a_move)
-        return _Run(members, plan, market, grid)
+        observed, steps = observations_of(options, int(members[0]), schedule, needs_dates, past), None
+        if observed.times[-1]:
+            steps = steps_to(model, observed.times, observed.log_growths, settings, formula.reads("variances"))
+        return _Run(plan_of(formula, observed.layout), observed, steps)
 
     # Among very many runs, the one with the longest expiry stands for its neighbours, so that a refusal is quick.
     work, known = 0.0, dict[tuple[int, int], float]()
     for number, members in enumerate(reversed(groups)):
         alike = number * _MOST_RUNS_PLANNED // len(groups), len(members)
         try:
-            known[alike] = known.get(alike) or _work(planned(members), settings)
+            known[alike] = known.get(alike) or _work(planned(members), len(members), settings)
         except HestonError as fault:
             if fault.ifail == Ifail.LIMIT:
                 raise
         work += known.get(alike, 0.0)
         limits.require_within(_WORK, work, most_work)
 
-    table, faults = np.zeros((len(OUTPUTS), options.size)), dict[int, HestonError]()
+    whole, keys = Results(options.size), [("payoff", each) for each in frozen.ids.tolist()] if frozen else []
+    earlier = [frozen.choices.get(key) for key in keys] if frozen and frozen.bumps else [None] * options.size
+    initials = [
+        (past and past.initial) or (kept[0] if kept else spot)
+        for kept, spot in zip(earlier, options.spots, strict=True)
+    ]
+    contracts = Contracts(options.strikes, options.spots, np.array(initials, np.float64))
     for group in groups:
-        for members in np.split(group, range(_STRIKES_SHARING_PATHS, len(group), _STRIKES_SHARING_PATHS)):
+        for members in np.split(group, range(_OPTIONS_SHARING_PATHS, len(group), _OPTIONS_SHARING_PATHS)):
+            choices = [kept[1] if (kept := earlier[index]) else None for index in members]
             try:
-                table[:, members], found = _valued(planned(members), options.strikes[members], model, settings)
+                with np.errstate(all="ignore"):
+                    room = most_work / (_COST_OF_REFINING * max(work, 1.0))
+                    part = _valued(planned(members), contracts.take(members), model, settings, gamma, choices, room)
+                whole.put(members, part)
             except HestonError as fault:
-                found = dict.fromkeys(range(len(members)), fault)
-            faults.update({int(members[index]): fault for index, fault in found.items()})
-    return Outcome(dict(zip(OUTPUTS, table, strict=True)), faults)
+                whole.faults.update(dict.fromkeys(members.tolist(), fault))
+    if frozen and not frozen.bumps:
+        frozen.choices.update({key: (initials[index], whole.choices.get(index)) for index, key in enumerate(keys)})
+    return _outcome(whole, settings, gamma, frozen is not None)
 
 
 def _groups(options: Options, most_work: float) -> list[Ints]:
-    """The options that share a market, by ascending expiry."""
-    markets = np.stack((options.spots, options.rates, options.dividends, options.expiries))
-    order = np.lexsort(markets)
+    """The options that share their curves and expiry, by ascending expiry."""
+    markets = np.stack((options.rates, options.dividends, options.expiries))
+    order = np.lexsort((options.spots, *markets))
     changes = (markets[:, order[1:]] != markets[:, order[:-1]]).any(axis=0)
     # The least that the call can cost, so that a vast one is refused before it is planned.
     least = (int(np.count_nonzero(changes)) + 1) * limits.SETUP_PATH_STEPS
@@ -147,88 +165,58 @@ def _groups(options: Options, most_work: float) -> list[Ints]:
     return np.split(order, np.flatnonzero(changes) + 1)
 
 
-def _work(run: _Run, settings: Settings) -> float:
-    if run.grid is None:
-        return limits.SETUP_PATH_STEPS + PATHS * run.plan.cost(len(run.members))
+def _work(run: _Run, options: int, settings: Settings) -> float:
+    if run.steps is None:
+        return limits.SETUP_PATH_STEPS + PATHS * run.plan.cost(options)
     learns = settings.method == "RM"
-    sharing = 1 if learns else min(len(run.members), _STRIKES_SHARING_PATHS)
+    sharing = 1 if learns else min(options, _OPTIONS_SHARING_PATHS)
     # A quasi-random run takes a whole block, however few its paths.
     count, paths_each = replicates(settings)
-    paths = count * max(paths_each, PATHS) + FIRST_LOOK + LEARNING_PATHS * learns
-    each = paths * (run.grid.steps + len(run.market.times) + run.plan.cost(sharing)) + limits.SETUP_PATH_STEPS
-    return each * -(-len(run.members) // sharing)
+    paths = count * max(paths_each, PATHS) + SAMPLE_PATHS + LEARNING_PATHS * learns
+    each = paths * (run.steps.count + len(run.observed.times) + run.plan.cost(sharing)) + limits.SETUP_PATH_STEPS
+    return each * -(-options // sharing)
 
 
-def _valued(run: _Run, strikes: Floats, model: Model, settings: Settings) -> tuple[Floats, dict[int, HestonError]]:
-    """A row for each of OUTPUTS, and the faults."""
+def _valued(
+    run: _Run,
+    contracts: Contracts,
+    model: Model,
+    settings: Settings,
+    gamma: bool,
+    choices: list[Choice | None],
+    room: float,
+) -> Results:
+    """By `choices`, if they all suit these dates. Otherwise afresh, on up to `room` times the steps of `run`."""
+    if run.steps is None:
+        return _settled(run, contracts, model)
+    settings = settings._replace(inc=settings.inc or default_inc(run.steps))
+    simulation = Simulation(run.plan, run.observed, contracts, settings, gamma)
+    kept = [choice for choice in choices if choice and len(choice.steps.ends) >= len(run.steps.ends)]
+    if len(kept) == len(choices):
+        return simulation.rerun(kept, model)
+    return simulation.run(run.steps, room * run.steps.count)
+
+
+def _settled(run: _Run, contracts: Contracts, model: Model) -> Results:
+    valuer, ones, results = Valuer(run.plan, run.observed), np.ones((1, 1, PATHS)), Results(len(contracts.spots))
+    variances = ones * model.initial_variance * model.intervals[SCALE, 0] ** 2
+    near, wide = (valuer.values(ones, variances, 1, contracts, n * _EXPIRY_DAY_INC, valuer.memory()) for n in (1, 2))
+    # The mean of the slopes on the two sides, in which a jump at the spot cancels.
+    results.means[:2] = near[:, 0, 0], 2 * wide[:, 1, 0] - near[:, 1, 0]
+    results.batches[:] = near[:, 0, :1]
+    results.faults = errors_among(run.plan, results.means[:2].T[..., None], "on the expiry day")
+    return results
+
+
+def _outcome(results: Results, settings: Settings, gamma: bool, batches: bool) -> Outcome:
+    means, errors, faults = results.means + 0.0, results.errors, results.faults
     with np.errstate(all="ignore"):
-        table, faults = (
-            _simulated(run, run.grid, strikes, model, settings) if run.grid else _settled(run, strikes, model)
-        )
-    for index in np.flatnonzero(~np.isfinite(table).all(axis=0)).tolist():
+        widths = errors * errors_to_cover(settings.confidence, replicates(settings)[0])
+        low, high = means - widths, means + widths
+    for index in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high)).all(axis=0)).tolist():
         if index not in faults or faults[index].ifail == Ifail.INACCURATE:
             faults[index] = HestonError(Ifail.NOT_COMPUTABLE, "the payoff is too large on some paths to be averaged")
-    return table, faults
-
-
-def _outputs(means: Floats, errors: Floats, width: float, ratios: Floats, steps: int) -> Floats:
-    low, high = means - width * errors, means + width * errors
-    rows = means[0], errors[0], means[1], errors[1], low[0], high[0], low[1], high[1], ratios, 0 * ratios + steps
-    return np.stack(rows) + 0.0
-
-
-def _settled(run: _Run, strikes: Floats, model: Model) -> tuple[Floats, dict[int, HestonError]]:
-    valuer, ones = Valuer(run.plan, run.market), np.ones((1, 1, PATHS))
-    variances = ones * model.initial_variance * model.intervals[SCALE, 0] ** 2
-    near, wide = (valuer.values(ones, variances, 1, strikes, n * _EXPIRY_DAY_INC, valuer.memory()) for n in (1, 2))
-    # The mean of the slopes on the two sides, in which a jump at the spot cancels.
-    means = np.stack((near[:, 0, 0], 2 * wide[:, 1, 0] - near[:, 1, 0]))
-    faults = errors_among(run.plan, means.T[..., None], "on the expiry day")
-    return _outputs(means, 0 * means, 0.0, np.ones(len(strikes)), 0), faults
-
-
-def _simulated(
-    run: _Run, grid: Grid, strikes: Floats, model: Model, settings: Settings
-) -> tuple[Floats, dict[int, HestonError]]:
-    # A drift carries over from a coarser grid, as long as that one is fine enough for the mean reversion.
-    coarse = max(_LEARNING_STEPS, grid.steps // 4, 2 * (grid.segments[KAPPA] * grid.segments[DT]).sum())
-    rough = Sampler(run.plan, run.market, grid.with_steps(int(min(coarse, grid.steps))))
-    look = first_look(rough, settings.seed, strikes, settings.inc)
-
-    def learn(index: int) -> Floats:
-        return Learner(rough, settings, strikes[index], look[index]).drift()
-
-    learns = settings.method == "RM" and run.plan.follows_the_path and settings.paths >= _FEWEST_FOR_A_DRIFT
-    drifts = threads.run(learn, range(len(strikes))) if learns else [NO_DRIFT] * len(strikes)
-    sharing: dict[tuple[float, ...], list[int]] = {}
-    for index, drift in enumerate(drifts):
-        sharing.setdefault(tuple(drift.tolist()), []).append(index)
-
-    sampler, faults = Sampler(run.plan, run.market, grid), dict[int, HestonError]()
-    found = Estimates(*np.empty((len(Estimates._fields), 2, len(strikes))))
-    for shared, members in sharing.items():
-        parts, errors = sample(sampler, settings, np.array(shared), strikes[members], scales_of(look[members]))
-        for whole, part in zip(found, parts, strict=True):
-            whole[:, members] = part
-        faults |= {members[index]: fault for index, fault in errors.items()}
-    (centres, units), (count, paths_each) = scales_of(look), replicates(settings)
-    means = centres.T + units.T * found.means
-    # The delta of a payoff on ratios of spots is nothing but rounding.
-    rounding = abs(means[1]) + units[:, 1] * found.errors[1] < _ROUNDING * abs(means[0]) / (
-        settings.inc * run.market.spot
-    )
-    means[1, rounding] = found.errors[1, rounding] = 0.0
-    if len(faults) < len(strikes):
-        delta_errors = units[:, 1] * found.errors[1]
-        about_the_bump = {
-            members[index]: reason
-            for shared, members in sharing.items()
-            for index, reason in bump.too_wide(
-                rough, settings, np.array(shared), strikes[members], delta_errors[members]
-            )
-        }
-        faults = doubts.faults_of(sampler, grid, strikes, model, settings, found, about_the_bump) | faults
-    plain = (found.plain_squares[0] - found.means[0] ** 2) / (count * paths_each - 1)
-    ratios = np.where(plain > 0, np.fmin(plain / found.errors[0] ** 2, 1e300), 1.0)
-    width = errors_to_cover(settings.confidence, count)
-    return _outputs(means, units.T * found.errors, width, ratios, grid.steps), faults
+    rows = means[0], errors[0], means[1], errors[1], low[0], high[0], low[1], high[1]
+    values = dict(zip(OUTPUTS, (*rows, results.variance_ratios, results.steps), strict=True))
+    values |= {"gamma": means[2], "gamma_error": errors[2]} if gamma else {}
+    return Outcome(values | ({"batches": results.batches} if batches else {}), faults)

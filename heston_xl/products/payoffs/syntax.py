@@ -4,6 +4,7 @@ formualizer's parser does not serve here: its tree has no positions, and it know
 """
 
 import math
+from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -31,7 +32,7 @@ _HINTS = {
 class Step(NamedTuple):
     """`value` is the number, the count of arguments of a call, or the position at which LET gave the name."""
 
-    action: Literal["number", "name", "operator", "negate", "percent", "call", "store", "load"]
+    action: Literal["number", "name", "free", "operator", "negate", "percent", "call", "store", "load"]
     token: Token
     value: float = 0.0
 
@@ -42,23 +43,52 @@ class Formula(NamedTuple):
     def reads(self, name: str) -> bool:
         return any(step.action == "name" and step.token.word == name.upper() for step in self.steps)
 
+    @property
+    def free_names(self) -> tuple[str, ...]:
+        """The names that are neither the language's nor given by LET, in lower case, each once."""
+        return tuple(dict.fromkeys(step.token.text.lower() for step in self.steps if step.action == "free"))
 
-def read_formula(text: object) -> Formula:
+    def given(self, named: Iterable[tuple[str, float]]) -> "Formula":
+        """With a number in place of each free name."""
+        values, steps = {name.upper(): float(value) for name, value in named}, list(self.steps)
+        for place, (action, token, _) in enumerate(steps):
+            if action == "free":
+                if token.word not in values:
+                    raise _unknown(token, "name", [*NAMES.values(), *map(str.lower, values)])
+                if not math.isfinite(values[token.word]):
+                    raise unreadable(f"{token} is {values[token.word]}, must be a finite number")
+                steps[place] = Step("number", token, values[token.word])
+        return Formula(tuple(steps))
+
+
+def read_formula(text: object, free_names: bool = False) -> Formula:
+    """A name that is not known is IFAIL 28, unless `free_names` leaves it for a trade's columns to give."""
     if not isinstance(text, str):
         raise HestonError(Ifail.PAYOFF, f'payoff = {rules.shown(text)}, must be text such as "MAX(final-strike,0)"')
     limits.require_within("the number of characters in payoff", len(text), MAX_CHARACTERS)
-    return _parsed(str(text))
+    return _parsed(str(text), free_names)
 
 
 @lru_cache(maxsize=64)
-def _parsed(text: str) -> Formula:
+def _parsed(text: str, free_names: bool) -> Formula:
     if not text.strip():
         raise HestonError(Ifail.PAYOFF, 'payoff is blank, must be text such as "MAX(final-strike,0)"')
-    return _Parser(text).formula()
+    return _Parser(text, free_names).formula()
+
+
+def _unknown(token: Token, what: str, likely: list[str]) -> HestonError:
+    known = {name.upper(): name for name in (*NAMES.values(), *FUNCTIONS, "LET", *likely)}
+    # A close name of either kind, or failing that the least distant of the right kind.
+    nearest = get_close_matches(token.word[:40], known, 1, 0.7) or get_close_matches(
+        token.word[:40], [name.upper() for name in likely], 1, 0.0
+    )
+    hint = "" if what == "function" else f". The names of a path are {', '.join(list(NAMES.values())[:-2])}"
+    return unreadable(f"unknown {what} {token}; the nearest known is {known[nearest[0]]}{hint}")
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, free_names: bool) -> None:
+        self.free_names = free_names
         # Last first, so that the next is on top.
         self.ahead = list(tokens(text, _OF_ONE_ARGUMENT))[::-1]
         self.steps: list[Step] = []
@@ -123,17 +153,10 @@ class _Parser:
             self.steps.append(Step("name", token))
         elif token.word in FUNCTIONS or token.word == "LET":
             raise unreadable(f"{token} is a function, and needs its arguments in brackets")
+        elif self.free_names:
+            self.steps.append(Step("free", token))
         else:
-            raise self.unknown(token, "name", [*NAMES.values(), *(name.text for name in self.bound)])
-
-    def unknown(self, token: Token, what: str, likely: list[str]) -> HestonError:
-        known = {name.upper(): name for name in (*NAMES.values(), *FUNCTIONS, "LET", *likely)}
-        # A close name of either kind, or failing that the least distant of the right kind.
-        nearest = get_close_matches(token.word[:40], known, 1, 0.7) or get_close_matches(
-            token.word[:40], [name.upper() for name in likely], 1, 0.0
-        )
-        hint = "" if what == "function" else f". The names of a path are {', '.join(list(NAMES.values())[:-2])}"
-        return unreadable(f"unknown {what} {token}; the nearest known is {known[nearest[0]]}{hint}")
+            raise _unknown(token, "name", [*NAMES.values(), *(name.text for name in self.bound)])
 
     def open(self, bracket: Token) -> None:
         self.depth += 1
@@ -153,7 +176,7 @@ class _Parser:
                 return self.name(name)
             if name.word in NAMES or name.word in [bound.word for bound in self.bound]:
                 raise unreadable(f"{name} is not a function: multiply with *, or take one date of a row with INDEX")
-            raise self.unknown(name, "function", [*FUNCTIONS, "LET"])
+            raise _unknown(name, "function", [*FUNCTIONS, "LET"])
         self.open(bracket)
         count = self.let(name) if name.word == "LET" else self.arguments()
         self.close(bracket, 'an operator, the next argument or ")"')

@@ -100,7 +100,7 @@ _PAYOFF = per_option(
     (
         Argument(
             "payoff",
-            'Text such as "MAX(AVERAGE(spots)-strike,0)". It may use spots, returns, variances, dates, final, strike.',
+            'Text such as "MAX(AVERAGE(spots)-strike,0)". Names: spots returns variances dates initial final strike.',
             verbatim=True,
         ),
         Argument("strikes", "One strike or a range. Blank if the payoff has no strike."),
@@ -110,7 +110,7 @@ _PAYOFF = per_option(
         PATHS,
         STEPS,
         GENERATOR,
-        optional_not_zero("inc", "Relative spot bump of the central-difference delta. Default 0.01."),
+        optional_not_zero("inc", "Relative spot bump for delta. Default 0.01, or less if a date is near."),
         CONFIDENCE,
         SEED,
         optional_not_zero("method", "RM (default: Robbins-Monro importance sampling) or PLAIN."),

@@ -10,9 +10,9 @@ from scipy import stats
 
 import heston_xl as hx
 from benchmarks.harness import threads
-from heston_xl.engines.simulation.grid import time_steps
 from heston_xl.engines.simulation.settings import GENERATORS, METHODS, SCHEMES
 from heston_xl.engines.simulation.sources import Piece, _halton_points
+from heston_xl.engines.simulation.steps import time_steps
 from heston_xl.kernels import normal
 from heston_xl.kernels.simulation.draws import philox
 from tests.support.cases import BENCHMARK_MODEL, BENCHMARK_PRICE, NAG_MODEL

@@ -14,6 +14,7 @@ from heston_xl.engines.simulation import dated
 from heston_xl.engines.simulation.settings import GENERATORS
 from heston_xl.products.payoffs import learning, program, syntax
 from heston_xl.products.payoffs import payoff as payoff_module
+from heston_xl.products.payoffs.observations import Layout
 from tests.support.cases import BENCHMARK_MODEL, NAG_MODEL
 
 MARKET = 100, 0.03, 0.01, 1, BENCHMARK_MODEL
@@ -127,7 +128,7 @@ def test_a_jump_in_each_return_gets_the_steps_that_it_needs():
     market = None, 100, 0, 0, 0.5, MARKET[4], ends
     found = hx.payoff("SUM(1*(returns>0))", *market, 50_000, method="PLAIN")
     assert abs(found.price - (low - high).sum() / 2e-5) < 3 * found.price_error
-    with pytest.warns(hx.AccuracyWarning, match="26 steps are too few for a jump"):
+    with pytest.warns(hx.AccuracyWarning, match="26 steps are too few, as they bias it"):
         coarse = hx.payoff("SUM(1*(returns>0))", *market, 50_000, 26)
     assert abs(coarse.price - found.price) > 8 * found.price_error
 
@@ -135,19 +136,17 @@ def test_a_jump_in_each_return_gets_the_steps_that_it_needs():
 @pytest.mark.parametrize(
     ("text", "jumps"),
     [
-        (ASIAN, (False, False)),
-        ("SUM(IF(returns>0.02,0.02,IF(returns<-0.01,-0.01,returns)))", (False, False)),
-        (AUTOCALL, (True, False)),
-        ("final>AVERAGE(spots)", (True, False)),
-        ("MIN(returns)<-0.1", (False, False)),
-        ("IF(returns>0,0.02,returns)", (False, True)),
-        ("INDEX(spots,2)>INDEX(spots,1)", (True, True)),
-        ("final>=MAX(spots)", (True, True)),
-        ("SUM(1*(variances<0.001))", (False, True)),
+        (ASIAN, False),
+        ("SUM(IF(spots>110,110,IF(spots<90,90,spots)))", False),
+        ("MIN(returns)<-0.1", False),
+        (AUTOCALL, True),
+        ("final>AVERAGE(spots)", True),
+        ("IF(final>100,110,final)", True),
+        ("ROUND(final,-1)", True),
     ],
 )
-def test_jumps_are_found_in_the_text(text, jumps):
-    assert program.plan_of(syntax.read_formula(text), 4).jumps == jumps
+def test_jumps_in_the_spot_are_found_in_the_text(text, jumps):
+    assert program.plan_of(syntax.read_formula(text), Layout(4)).discontinuous == jumps
 
 
 @pytest.mark.parametrize(
@@ -274,10 +273,12 @@ def test_a_bump_too_wide_for_a_short_option_is_flagged_and_the_advice_mends_it(t
     option = strike, 100, 0.03, 0.01, 2 / 365, hx.Model(0.005, 1.5, 0.005, 0.4, -0.1)
     delta = exact_of("C", *option).delta
     with pytest.warns(hx.AccuracyWarning, match="inc = 0.01 is too wide for its delta") as caught:
-        wide = hx.payoff(text, *option, method=method)
+        wide = hx.payoff(text, *option, method=method, inc=0.01)
     assert abs(wide.delta / delta - 1) > 0.05
     narrow = hx.payoff(text, *option, method=method, inc=float(str(caught[0].message).split()[-1]))
     assert abs(narrow.delta - delta) < 4 * narrow.delta_error
+    default = hx.payoff(text, *option, method=method)
+    assert abs(default.delta - delta) < 4 * default.delta_error
     up, down = exact_of("C", strike, [102, 98], *option[2:]).price
     chosen = hx.payoff(text, *option, method=method, inc=0.02)
     assert abs(chosen.delta - (up - down) / 4) < 4 * chosen.delta_error
@@ -295,8 +296,8 @@ def test_iferror_does_not_hide_a_failed_simulation():
 
 
 def test_a_vast_call_is_refused_without_planning_every_run(monkeypatch):
-    planned, grid_of = [], payoff_module.grid_of
-    monkeypatch.setattr(payoff_module, "grid_of", lambda *given: planned.append(1) or grid_of(*given))
+    planned, steps_to = [], payoff_module.steps_to
+    monkeypatch.setattr(payoff_module, "steps_to", lambda *given: planned.append(1) or steps_to(*given))
     with pytest.raises(hx.HestonError, match="IFAIL=25: the work"):
         hx.payoff(ASIAN, 100, 100, 0, 0, np.linspace(1, 2, 100_000), MARKET[4], "1M")
     assert 0 < len(planned) <= 200

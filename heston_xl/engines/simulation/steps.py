@@ -17,7 +17,7 @@ _FEWEST_PATHS = 16_384
 # The bias allowed to the worst strike, in standard errors. A step of Euler's buys less, so it is allowed more.
 _QE_BIAS, _EULER_BIAS = 0.5, 0.7
 _QE_GAINS = {"RM": 1.0, "PLAIN": 0.3, "CONDITIONAL": 2.0}
-# About what a drift divides the variance of a typed payoff by, and so do quasi-random points.
+# About what a drift divides the variance of a typed payoff by.
 _DRIFT_GAIN = 6
 # Of the dates, the European rule is applied to the last, and then to each that is this many times earlier.
 _EARLIER = 2.5
@@ -37,6 +37,7 @@ def share_out(steps: int, weights: Floats) -> Ints:
 
 
 def rows_of_steps(segments: Floats, counts: Ints) -> Floats:
+    """A row for each step, where each segment is cut into its count of equal ones."""
     rows = np.zeros((counts.sum(), PUSH + 1))
     rows[:, :PUSH] = np.repeat(segments.T, counts, axis=0)
     rows[:, DT] /= np.repeat(counts, counts)
@@ -78,15 +79,9 @@ def steps_needed(segments: Floats, v0: float, carry: float, settings: Settings, 
     return math.sqrt(bias * gain * math.sqrt(max(settings.paths, _FEWEST_PATHS)) / _QE_BIAS)
 
 
-def steps_between_dates(segments: Floats, ends: Ints, v0: float, settings: Settings, jumpy: bool) -> Floats:
-    """The steps that each segment needs, when a payoff sees the spot after the first `ends` of them.
-
-    The spot at any date needs the steps of a European option. The returns between dates need their own, as their
-    biases add up: those coefficients are a fit to sums of absolute returns and, if `jumpy`, of digitals on returns.
-    """
-    dt, inflow, xi_squared = segments[DT], segments[KAPPA] * segments[THETA], segments[XI] ** 2
-    times = np.cumsum(dt)
-    dates, density = times[ends - 1], np.zeros(len(dt))
+def steps_between_dates(segments: Floats, ends: Ints, v0: float, settings: Settings) -> Floats:
+    """The steps that each segment needs for European options to the dates, which come after the first `ends`."""
+    dates, density = np.cumsum(segments[DT])[ends - 1], np.zeros(segments.shape[1])
     # What a plain simulation would need for the same error.
     plain = settings._replace(method="PLAIN", paths=settings.paths * (_DRIFT_GAIN if settings.method == "RM" else 1))
     last = len(dates) - 1
@@ -95,20 +90,10 @@ def steps_between_dates(segments: Floats, ends: Ints, v0: float, settings: Setti
         needed = max(steps_needed(segments[:, :early], v0, 0.0, plain), _FEWEST_STEPS)
         density[:early] = np.maximum(density[:early], needed / dates[last])
         last = min(int(np.searchsorted(dates, dates[last] / _EARLIER, "right")), last) - 1
-
-    periods = np.repeat(np.diff(dates, prepend=0.0), np.diff(ends, prepend=0))
-    # The bias grows with the number of dates, and the error only with its root.
-    demand = len(dates) * max(plain.paths, _FEWEST_PATHS) / 65_536 * (_DRIFT_GAIN if settings.quasi_random else 1)
-    bursts = xi_squared * periods / (expected_variances(segments, v0)[1] + inflow * periods + 1e-300)
-    in_a_period = (1.2 * np.minimum(bursts, 10.0) * math.sqrt(demand)) ** (2 / 3)
-    if jumpy:
-        # Where Feller's condition fails, the variance lingers near zero, and returns crowd into a spike.
-        roughness = np.minimum(xi_squared / (2 * inflow + 1e-300), 30.0)
-        reached = np.exp(-v0 * np.exp(-np.cumsum(segments[KAPPA] * dt)) / (np.cumsum(xi_squared * dt) + 1e-300))
-        in_a_period = np.maximum(in_a_period, 3 * reached * (roughness - 1) * demand**0.28)
-    steps: Floats = dt * np.maximum(density, in_a_period / periods)
+    steps: Floats = segments[DT] * density
     return steps
 
 
 def steps_taken(needed: float, settings: Settings) -> int:
+    """The user's steps, or else those that are `needed`, within the limits."""
     return settings.steps or (max(math.ceil(needed), _FEWEST_STEPS) if needed < limits.MAX_STEPS else limits.MAX_STEPS)

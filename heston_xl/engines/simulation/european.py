@@ -14,16 +14,16 @@ from heston_xl.core.options import Options
 from heston_xl.core.rows import DT, KAPPA
 from heston_xl.engines.simulation import moments
 from heston_xl.engines.simulation.drift import learn_drift
+from heston_xl.engines.simulation.driver import sum_over_paths
 from heston_xl.engines.simulation.estimates import Estimates, estimate
-from heston_xl.engines.simulation.grid import steps_needed, steps_taken, time_steps
 from heston_xl.engines.simulation.ladder import LEARNING_PATHS, Ladder
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import Draws
+from heston_xl.engines.simulation.steps import steps_needed, steps_taken, time_steps
 from heston_xl.kernels import threads
-from heston_xl.kernels.simulation.block import MOST_CONTROLS
 from heston_xl.kernels.simulation.conditional import NO_TILT, Tilt
-from heston_xl.kernels.simulation.paths import Process
-from heston_xl.kernels.simulation.payoffs import NO_DRIFT, NOTHING_KEPT, SUMS_WIDTH, simulate
+from heston_xl.kernels.simulation.paths import Process, Source
+from heston_xl.kernels.simulation.payoffs import NO_DRIFT, NOTHING_KEPT, simulate
 
 _OPTIONS_SHARING_PATHS = 128
 _LEARNING_STEPS = 32
@@ -109,6 +109,7 @@ def _runs(
 
 
 def sample(run: Run, settings: Settings) -> Estimates:
+    """Simulate one run."""
     process, draws = run.process, Draws(run.process, settings)
     tilt, control_means, scale = _weighting(run, settings)
     if settings.method == "RM" and not process.conditional:
@@ -149,14 +150,7 @@ def _weighting(run: Run, settings: Settings) -> tuple[Tilt, Floats, float]:
 
 
 def _sums(process: Process, draws: Draws, contracts: Floats, drift: Floats, tilt: Tilt) -> Floats:
-    shape = MOST_CONTROLS + 2 * len(contracts), SUMS_WIDTH
+    def add(source: Source, paths: int, sums: Floats) -> None:
+        simulate(process, source, paths, drift, tilt, contracts, draws.settings.inc, sums, NOTHING_KEPT)
 
-    def work(number: int) -> Floats:
-        sums, paths = np.zeros(shape), draws.piece(number).paths
-        simulate(process, draws.source(number), paths, drift, tilt, contracts, draws.settings.inc, sums, NOTHING_KEPT)
-        return sums
-
-    totals = np.zeros((draws.replicates, *shape))
-    for number, sums in enumerate(threads.run(work, range(draws.count))):
-        totals[draws.piece(number).replicate] += sums
-    return totals
+    return sum_over_paths(draws, add, len(contracts))

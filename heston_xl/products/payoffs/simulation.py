@@ -1,0 +1,153 @@
+"""Simulates options that share their dates: it learns their drifts, takes the steps they need, and checks them."""
+
+from collections.abc import Hashable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core import limits
+from heston_xl.core.arrays import Floats, Ints
+from heston_xl.core.errors import HestonError
+from heston_xl.core.model import Model
+from heston_xl.engines.simulation.dated import TimeSteps
+from heston_xl.engines.simulation.estimates import Estimates
+from heston_xl.engines.simulation.settings import Settings
+from heston_xl.kernels import threads
+from heston_xl.kernels.payoffs.sums import BATCHES
+from heston_xl.kernels.simulation.block import PATHS
+from heston_xl.kernels.simulation.payoffs import NO_DRIFT
+from heston_xl.products.payoffs.accuracy import warnings_about
+from heston_xl.products.payoffs.gamma import gamma_of
+from heston_xl.products.payoffs.learning import Learner, plain_sample, scales_of
+from heston_xl.products.payoffs.observations import Observations
+from heston_xl.products.payoffs.program import Plan
+from heston_xl.products.payoffs.step_bias import TOLERANCE, step_bias
+from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
+
+_ROUNDING = 1e-13
+# On fewer paths, fitting the control would bias the estimate.
+_FEWEST_FOR_A_DRIFT = 100
+# The share of the paths that a bump or a gamma takes.
+_SHARE_FOR_GREEKS = 1 / 4
+
+
+class Choice(NamedTuple):
+    """What was chosen for one option, which its bumps keep. `scales` has its centres and then its units."""
+
+    steps: TimeSteps
+    drift: Floats
+    scales: Floats
+
+
+class Results:
+    """A column for each option. `means` and `errors` have rows for the price, the delta and gamma."""
+
+    def __init__(self, count: int) -> None:
+        self.means, self.errors = np.zeros((2, 3, count))
+        self.variance_ratios, self.steps, self.batches = np.ones(count), np.zeros(count), np.zeros((count, BATCHES))
+        self.faults, self.choices = dict[int, HestonError](), dict[int, Choice]()
+
+    def put(self, places: Ints, part: "Results") -> None:
+        self.means[:, places], self.errors[:, places], self.batches[places] = part.means, part.errors, part.batches
+        self.variance_ratios[places], self.steps[places] = part.variance_ratios, part.steps
+        self.faults.update({int(places[index]): fault for index, fault in part.faults.items()})
+        self.choices.update({int(places[index]): choice for index, choice in part.choices.items()})
+
+
+class Simulation:
+    """Each option's result is the same as it would be alone. Those that choose alike share their paths."""
+
+    def __init__(
+        self, plan: Plan, observed: Observations, contracts: Contracts, settings: Settings, gamma: bool
+    ) -> None:
+        self.plan, self.observed, self.contracts, self.with_gamma = plan, observed, contracts, gamma
+        self.settings, self.results = settings, Results(len(contracts.strikes))
+
+    def run(self, steps: TimeSteps, most_steps: float) -> Results:
+        """From `steps`, refined up to `most_steps`."""
+        settings, rough = self.settings, Sampler(self.plan, self.observed, steps.coarse())
+        sample = plain_sample(rough, settings.seed, self.contracts, settings.inc)
+
+        def learn(index: int) -> Floats:
+            return Learner(rough, settings, self.contracts.take([index]), sample[index]).drift()
+
+        learns = settings.method == "RM" and self.plan.follows_the_path and settings.paths >= _FEWEST_FOR_A_DRIFT
+        drifts = threads.run(learn, range(len(sample))) if learns else [NO_DRIFT] * len(sample)
+        scales, choices = np.stack(scales_of(sample), axis=1), self.results.choices
+        choices.update({index: Choice(steps, drift, scales[index]) for index, drift in enumerate(drifts)})
+        most_steps = steps.count if settings.steps else min(most_steps, limits.MAX_STEPS)
+        for members in self._alike(choices):
+            self._refine(members, steps, np.zeros(len(members)), most_steps)
+        return self.results
+
+    def rerun(self, choices: list[Choice], model: Model) -> Results:
+        """A bump: on the same normals as were drawn for `choices`, with no delta and no checks."""
+        self.results.choices.update(enumerate(choices))
+        for members in self._alike(self.results.choices):
+            steps = choices[members[0]].steps.moved(model, self.observed.times, self.observed.log_growths)
+            sampler = Sampler(self.plan, self.observed, steps)
+            self._estimate(sampler, members, _for_greeks(self.settings)._replace(inc=0.0))
+            self._add_gamma(sampler, members)
+        return self.results
+
+    def _alike(self, indices: Iterable[int]) -> Iterable[list[int]]:
+        groups: dict[Hashable, list[int]] = {}
+        for index in indices:
+            steps, drift, _ = self.results.choices[index]
+            groups.setdefault((steps.counts.tobytes(), steps.segments.tobytes(), drift.tobytes()), []).append(index)
+        return groups.values()
+
+    def _estimate(self, sampler: Sampler, members: list[int], settings: Settings) -> Estimates:
+        results, contracts, drift = self.results, self.contracts.take(members), self.results.choices[members[0]].drift
+        scales = Scales(*np.stack([results.choices[index].scales for index in members], axis=1))
+        integrand = partial(sampler.batches, drift=drift, contracts=contracts, inc=settings.inc)
+        found = sampler.average(integrand, settings, scales, len(drift) > 0)
+        means, errors = found.estimates.means, found.estimates.errors
+        # The delta of a payoff on ratios of spots is nothing but rounding.
+        nothing = (abs(means[1]) + errors[1]) * settings.inc * contracts.spots <= _ROUNDING * abs(means[0])
+        means[1, nothing] = errors[1, nothing] = 0.0
+        results.means[:2, members], results.errors[:2, members], results.steps[members] = (
+            means,
+            errors,
+            sampler.steps.count,
+        )
+        results.variance_ratios[members], results.batches[members] = found.variance_ratios, found.batches
+        results.faults.update({members[index]: fault for index, fault in found.faults.items()})
+        return found.estimates
+
+    def _refine(self, members: list[int], steps: TimeSteps, expected: Floats, most_steps: float) -> None:
+        """Estimates, and does so again on more steps for the options whose bias asks for them.
+
+        `expected` is the bias that they should have left, going by that on fewer steps.
+        """
+        results, settings, contracts = self.results, self.settings, self.contracts.take(members)
+        results.choices.update({index: results.choices[index]._replace(steps=steps) for index in members})
+        sampler, drift = Sampler(self.plan, self.observed, steps), results.choices[members[0]].drift
+        found, room = self._estimate(sampler, members, settings), int(most_steps // steps.count)
+        tested = step_bias(sampler, settings, drift, contracts, found.errors, final=room < 2)
+        biases = np.maximum(tested.found, np.minimum(expected, tested.bound))
+        multiples = np.minimum(np.select([biases > 2 * TOLERANCE, biases > TOLERANCE], [4, 2], 1), max(room, 1))
+        for multiple in np.unique(multiples).tolist():
+            places = np.flatnonzero(multiples == multiple)
+            group = [members[place] for place in places]
+            if multiple > 1:
+                self._refine(
+                    group, steps._replace(counts=multiple * steps.counts), biases[places] / multiple, most_steps
+                )
+            elif not all(index in results.faults for index in group):
+                own = Estimates(*(rows[:, places] for rows in found))
+                warnings = warnings_about(sampler, settings, drift, contracts.take(places), own, biases[places])
+                results.faults = {group[place]: warning for place, warning in warnings.items()} | results.faults
+                self._add_gamma(sampler, group)
+
+    def _add_gamma(self, sampler: Sampler, members: list[int]) -> None:
+        if self.with_gamma:
+            units = np.array([self.results.choices[index].scales[1, 0] for index in members])
+            found = gamma_of(sampler, _for_greeks(self.settings), self.contracts.take(members), units)
+            self.results.means[2, members], self.results.errors[2, members] = found
+
+
+def _for_greeks(settings: Settings) -> Settings:
+    paths = max(int(settings.paths * _SHARE_FOR_GREEKS), min(settings.paths, BATCHES * PATHS))
+    return settings._replace(paths=-(-paths // BATCHES) * BATCHES)

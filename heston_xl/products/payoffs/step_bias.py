@@ -1,0 +1,73 @@
+"""The bias that the time steps leave in any payoff, from pilot runs on two sizes of step and the same normals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core.arrays import Floats
+from heston_xl.engines.simulation.settings import Settings
+from heston_xl.engines.simulation.sources import PILOT_STREAM
+from heston_xl.kernels.simulation.block import PATHS
+from heston_xl.kernels.simulation.dated import Record
+from heston_xl.kernels.simulation.paths import Source
+from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
+
+# In standard errors of the result: the bias that more steps are taken for, and a bound that ends the pilot.
+TOLERANCE, _HARMLESS = 0.7, 1.5
+# In the pilot's own errors: a bias that is worth more paths, one that is taken as real at the end, and a sure one.
+_SUSPECT, _LIKELY, _SURE = 1.5, 2.0, 3.5
+# The pilot starts with this share of the paths, and doubles. It goes past the second only for a suspect bias.
+_FIRST_SHARE, _USUAL_SHARE = 1 / 32, 1 / 4
+_FEWEST_PATHS = 2 * PATHS
+
+
+class Bias(NamedTuple):
+    """For each contract, in standard errors of its result: the bias if one was found, or else 0; and a bound."""
+
+    found: Floats
+    bound: Floats
+
+
+def step_bias(
+    sampler: Sampler, settings: Settings, drift: Floats, contracts: Contracts, errors: Floats, final: bool
+) -> Bias:
+    """The bias is taken to fall as the step. `errors` has a row for the price and one for the delta.
+
+    Half as many steps show it through the least noise, but overstate it if it falls faster. So where the steps are
+    `final`, and a bias would be flagged, they are compared with twice as many.
+    """
+    steps = sampler.steps
+    counts = steps.counts if final else -(-steps.counts // 2)
+    coarse = Sampler(sampler.plan, sampler.observed, steps._replace(counts=counts), paired=True)
+    fine = Sampler(sampler.plan, sampler.observed, steps._replace(counts=2 * counts))
+    units = np.where(errors > 0, errors, np.inf) * steps.count / fine.steps.count
+
+    (totals, variances), drawn = np.zeros((2, *errors.shape)), 0
+    bias, active = Bias(*np.zeros((2, errors.shape[1]))), np.flatnonzero(errors[0] > 0)
+    while len(active):
+        paths, some = drawn or max(int(settings.paths * _FIRST_SHARE), _FEWEST_PATHS), contracts.take(active)
+
+        def differences(source: Source, paths: int, some: Contracts = some) -> Iterator[tuple[Record, int, Floats]]:
+            runs = (each.batches(source, paths, drift, some, settings.inc) for each in (coarse, fine))
+            for (record, count, values), (*_, finer) in zip(*runs, strict=True):
+                # An error on some path is left for the estimate to meet.
+                change = values - finer
+                yield record, count, np.where(np.isfinite(change), change, 0.0)
+
+        scales = Scales(np.zeros((len(active), 2)), units[:, active].T.clip(max=1e300))
+        pilot = settings._replace(paths=paths, generator="PHILOX")
+        found = fine.average(differences, pilot, scales, False, PILOT_STREAM + drawn.bit_length()).estimates
+        totals[:, active] += paths * found.means / units[:, active]
+        variances[:, active] += np.square(paths * found.errors / units[:, active])
+        drawn += paths
+
+        size, noise = abs(totals[:, active]) / drawn, np.sqrt(variances[:, active]) / drawn
+        last = 2 * drawn > settings.paths
+        real = (size > TOLERANCE) & (size > (_LIKELY if last and not final else _SURE) * noise)
+        bias.found[active], bias.bound[active] = (size * real).max(axis=0), (size + 2 * noise).max(axis=0)
+        unsettled = size + noise > _HARMLESS
+        # A delta's noise alone buys no more paths.
+        unsettled &= (size > _SUSPECT * noise) | [[2 * drawn <= _USUAL_SHARE * settings.paths], [False]]
+        active = active[unsettled.any(axis=0) & ~real.any(axis=0) & (not last)]
+    return bias
