@@ -10,6 +10,8 @@ import xlsxwriter
 
 from heston_xl.chains.files import CHAIN_SHEET
 from heston_xl.chains.table import Quotes
+from heston_xl.core.date_system import DAYS_TO_1904
+from heston_xl.core.dates import SerialFrom1904
 from heston_xl.demo import fields, fit_parts, style
 from heston_xl.demo.page import Page, only_message
 from heston_xl.hosts.embedded.addresses import Area, address
@@ -52,6 +54,11 @@ class Download(NamedTuple):
     ts: Sequence[float | str]
     quotes: Quotes
 
+    @property
+    def from_1904(self) -> bool:
+        """Whether its file counts days from 1904. The workbook then does too, as any of its numbers may be a date."""
+        return any(isinstance(cell, SerialFrom1904) for row in self.rows for cell in row)
+
 
 def _with_room(count: int, least: int = 20) -> int:
     """For tomorrow's download."""
@@ -74,7 +81,8 @@ def _call(download: Download) -> str:
 def build(download: Download) -> bytes:
     """With formulas, and no values yet."""
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True, "default_format_properties": style.BASE}) as book:
+    options = {"in_memory": True, "default_format_properties": style.BASE, "date_1904": download.from_1904}
+    with xlsxwriter.Workbook(content, options) as book:
         book.set_properties({"title": "heston-xl", "created": datetime(2026, 1, 1)})
         book.set_calc_mode("auto", _CURRENT_ENGINE)
         book.calc_on_load = False
@@ -167,7 +175,10 @@ def _inputs(page: Page, download: Download) -> None:
         (_FX_INPUTS if download.is_fx else _INPUTS).items(), start=5
     ):
         page.text(f"B{row}", label)
-        _input(page, row, 3, download.arguments.get(argument), look)
+        value = download.arguments.get(argument)
+        if look is _DATE and isinstance(value, float) and download.from_1904:
+            value -= DAYS_TO_1904
+        _input(page, row, 3, value, look)
         page.define(name, f"C{row}")
         page.text(f"D{row}", note, style.UNIT)
     if not download.is_fx:

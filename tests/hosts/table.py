@@ -104,6 +104,8 @@ CASES = {
     "why_warning": ("HESTON_WHY(<warned>)", [[Text(r"^IFAIL=14: only 0 paths")]]),
     "why_nothing": ("HESTON_WHY(<mixed+4>)", [[""]]),
     "why_nested": ("HESTON_WHY(<nested>)", [[""]]),
+    "arithmetic": (f'HESTON_PRICE("C",D4-200,100,0,0,1,{FLAT})', [["#NUM!"]]),
+    "why_arithmetic": ("HESTON_WHY(<arithmetic>)", [[Text(r"^IFAIL=4: strikes = -110")]]),
     "why_foreign": ("HESTON_WHY(<division>)", [[Text('show="message"')]]),
 }
 

@@ -155,7 +155,7 @@ def test_a_sandboxed_libreoffice_is_named(monkeypatch, tmp_path, kind):
 def test_under_a_live_feed_calcs_pause_after_a_failure_still_ends(monkeypatch):
     worker, now, asked = pipe.Worker(["python"]), [0.0], []
 
-    def ask(name, arguments):
+    def ask(*request):
         asked.append(now[0])
         if now[0] < 0.1:
             raise OSError("cannot start")

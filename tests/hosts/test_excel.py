@@ -24,11 +24,12 @@ from heston_xl.hosts.excel import addin, diagnosis, installer, registry
 from heston_xl.hosts.excel.modules import Launch
 from heston_xl.hosts.files import HostError
 from heston_xl.sheet import FUNCTIONS
+from heston_xl.sheet.declaration import SHOW, Argument, Function
 from tests.hosts import table
 from tests.support.cases import NAG_PRICE
 from tests.support.vba import Excel, read_modules
 from tests.support.vba_workbook import Book
-from tests.support.windows import ERROR_BASE, MISSING, Registry, xlwings_server
+from tests.support.windows import ERROR_BASE, MISSING, Registry, stock_wrappers, xlwings_server
 
 LAUNCH = Launch("C:\\Users\\Zoë & O'Neil %TEMP% 日本\\venv\\Scripts\\pythonw.exe", 'C:\\Zoë "x" 😀', "0.99.1")
 NAG = ("C", 100.0, 100.0, 1.0, ((0.35, 0.65),), 1.0, (2.25, 1.5), ((2.0,), (1.5,)), (-0.05, 0.1), (0.04, 0.13), 1.0)
@@ -235,6 +236,22 @@ def test_a_new_function_appears_in_every_host(added_function):
     with xlwings_server() as server:
         assert Excel(installer.build(), server, True).enter(1, 1, "=HESTON_NEW()") == [[42]]
     assert all("HESTON_NEW" in oxt.files("python")[name] for name in ("functions.idl", "CalcAddIns.xcu", oxt.SETTINGS))
+
+
+def test_arguments_may_be_many_be_named_like_keywords_and_follow_show(monkeypatch, tmp_path):
+    names = """start end every calendar roll source show today history trades market target days before after tenors
+    events exercise columns delta mixing type date option lambda cash_dividends""".split()
+    arguments = tuple(SHOW if name == "show" else Argument(name, "Help.", optional=True) for name in names)
+    added = Function("HESTON_NEW", "Help.", arguments, lambda given: [[given[name].cells[0] for name in names]])
+    monkeypatch.setitem(FUNCTIONS, "HESTON_NEW", added)
+    formula, wanted = f"=HESTON_NEW({','.join(map(str, range(len(names))))})", [list(range(len(names)))]
+    assert evaluate(formula).rows == wanted
+    (tmp_path / "a.xlam").write_bytes(xlam := installer.build())
+    assert not any(analyze_workbook(tmp_path / "a.xlam").values())
+    assert max(map(len, read_modules(xlam)["HestonFunctions"].splitlines())) < 1023
+    with xlwings_server() as server:
+        assert Excel(xlam, server, True).enter(1, 1, formula) == wanted
+        assert "Optional start, Optional end_, Optional every" in stock_wrappers()
 
 
 def test_install_doctor_and_uninstall_keep_the_users_other_addins(monkeypatch, tmp_path):

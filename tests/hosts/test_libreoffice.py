@@ -51,9 +51,53 @@ def test_why_follows_its_cell_and_does_not_guess(calc, workbook):
     assert "strikes(3) = -7" in calc.read(why)[0][0]
     calc.enter("Cases!D6", "100")
     assert calc.read(why) == [[""]]
-    calc.enter("Cases!A20", '=HESTON_PRICE("C";D6-200;100;0;0;1;A1:E2)')
+    calc.enter("Cases!A20", '=HESTON_PRICE("C";-ROW();100;0;0;1;A1:E2)')
     calc.enter("Cases!B20", "=HESTON_WHY(A20)")
     assert 'show="message"' in calc.read("Cases!B20")[0][0]
+
+
+@pytest.mark.parametrize(
+    "strike",
+    [
+        "D4-2*D8/(1+10%)",
+        "1-2^3^2+-2^2*D5-1E-3",
+        "-(D4+1)*(2-1)",
+        "D4 - 100 - 5",
+        '"-"&D4/4&D5',
+        "TODAY()-DATE(2200;1;1)-SQRT(D4+10)",
+        "-MAX(D4;3)*2",
+        "-HESTON_VOL(100;100;0;0;1/2;A1:E2)",
+        "{1;2}-3",
+    ],
+)
+def test_why_works_out_an_argument_as_calc_does(calc, workbook, strike):
+    calc.open(workbook)
+    call = f'=HESTON_PRICE("C";{strike};100;0;0;1;A1:E2'
+    for cell, formula in (("A30", f"{call})"), ("B30", f'{call};"message")'), ("C30", "=HESTON_WHY(A30)")):
+        calc.enter_array(f"Cases!{cell}", formula) if "{" in formula else calc.enter(f"Cases!{cell}", formula)
+    ((message, why),) = calc.read("Cases!B30:C30")
+    assert why == message
+    assert why.startswith("IFAIL=4: strikes")
+
+
+def test_why_does_not_take_a_whole_range_where_calc_takes_one_cell(calc, workbook):
+    calc.open(workbook)
+    calc.enter("Cases!I2", '=HESTON_PRICE("C";0-G1:G3;100;0;0;1;A1:E2)')
+    calc.enter("Cases!I3", "=HESTON_WHY(I2)")
+    assert 'show="message"' in calc.read("Cases!I3")[0][0]
+
+
+def test_why_says_how_to_enter_a_table_whose_range_is_too_large(calc, workbook):
+    calc.open(workbook)
+    model = "HESTON_MODEL(0.04;1.5;0.04;0.6;-0.7)"
+    calc.enter_array("Cases!A30:G34", f"={model}")
+    calc.enter_array("Cases!A40:G44", f'=IFNA(IF(ROW()*COLUMN();{model});"")')
+    for cell, cells in (("A50", "A30:G34"), ("B50", "A40:G44")):
+        calc.enter(f"Cases!{cell}", f'=HESTON_PRICE("P";100;100;0;0;1;{cells})')
+    calc.enter("Cases!C50", "=HESTON_WHY(A50)")
+    ((padded, blank, why),) = calc.read("Cases!A50:C50")
+    assert (padded, blank) == ("Err:504", pytest.approx(table.BENCHMARK))
+    assert 'IFNA(IF(ROW()*COLUMN();table);"")' in why
 
 
 def test_on_opening_each_cell_keeps_its_own_formula_and_its_own_model(calc, tmp_path):

@@ -63,6 +63,9 @@ class Driver:
     def enter(self, target, formula):
         self.cells(target).setFormula(formula)
 
+    def enter_array(self, target, formula):
+        self.cells(target).setArrayFormula(formula)
+
     def time_entry(self, target, value):
         """Seconds to recalculate all that depends on a cell."""
         cell = self.cells(target)
@@ -70,6 +73,9 @@ class Driver:
         cell.setValue(value)
         self.document.calculate()
         return time.perf_counter() - start
+
+    def count_days_from(self, year, month, day):
+        self.document.NullDate = uno.createUnoStruct("com.sun.star.util.Date", day, month, year)
 
     def recalculate(self):
         self.document.calculateAll()

@@ -1,6 +1,7 @@
 """Stand-ins for winreg and pywin32, under which xlwings' real COM server class and `call_udf` run on any system."""
 
 import importlib
+import io
 import sys
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
@@ -47,6 +48,13 @@ def xlwings_server():
             sys.modules.pop(name, None)
             if module is not None:
                 sys.modules[name] = module
+
+
+def stock_wrappers():
+    """The VBA that xlwings' "Import Functions" writes. Call it while `xlwings_server` runs."""
+    module, source = importlib.import_module("heston_xl.udfs"), io.StringIO()
+    sys.modules["xlwings.udfs"].generate_vba_wrapper(module.__name__, module, source, SimpleNamespace(Name="a.xlsm"))
+    return source.getvalue()
 
 
 class Registry:

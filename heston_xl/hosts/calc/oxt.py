@@ -35,8 +35,8 @@ def _by_reference(function: Function) -> bool:
 
 
 def _method(function: Function) -> str:
-    # Calc fills in a leading XPropertySet with the document.
-    parameters = ["[in] com::sun::star::beans::XPropertySet document"] * _by_reference(function) + [
+    # Calc fills in a leading XPropertySet with the document, which knows its date system.
+    parameters = ["[in] com::sun::star::beans::XPropertySet document"] + [
         f"[in] {'com::sun::star::table::XCellRange' if argument.by_reference else 'any'} {_parameter(argument.name)}"
         for argument in function.arguments
     ]

@@ -1,8 +1,8 @@
 """`python -m heston_xl.hosts.calc.worker PID` answers calls on its standard input, until that or the process PID ends.
 
-Each line is JSON: [name, arguments, repeats] in, rows out. `repeats` are the places of arguments that are the last
-range sent in that place. An error is {"error": code, "message": text}, and a number with a warning is
-{"value": number, "message": text}.
+Each line is JSON: [name, arguments, repeats, day_zero] in, rows out. `repeats` are the places of arguments that are
+the last range sent in that place, and `day_zero` is the year, month and day that serial dates count from. An error is
+{"error": code, "message": text}, and a number with a warning is {"value": number, "message": text}.
 """
 
 import json
@@ -10,9 +10,11 @@ import os
 import sys
 import threading
 import time
+from datetime import date
 from typing import Any
 
 from heston_xl import sheet
+from heston_xl.core import date_system
 from heston_xl.sheet.cells import Cell, CellError, Warned
 
 
@@ -45,14 +47,14 @@ def main() -> None:
     decoder = json.JSONDecoder(object_hook=_decoded)
     ranges: dict[int, object] = {}
     for line in sys.stdin.buffer:
-        # An extension from an earlier `install` sends no repeats.
-        name, arguments, *repeats = decoder.decode(line.decode())
-        for place in repeats[0] if repeats else ():
+        # An extension from an earlier `install` sends only the first two or three.
+        name, arguments, *more = decoder.decode(line.decode())
+        for place in more[0] if more else ():
             arguments[place] = ranges[place]
         ranges.update((place, value) for place, value in enumerate(arguments) if type(value) is list)
-        rows = [
-            [cell if type(cell) is float else _encoded(cell) for cell in row] for row in sheet.call(name, *arguments)
-        ]
+        with date_system.counting_from(date(*more[1]) if more[1:] else date_system.DAY_ZERO):
+            result = sheet.call(name, *arguments)
+        rows = [[cell if type(cell) is float else _encoded(cell) for cell in row] for row in result]
         answers.write(json.dumps(rows).encode() + b"\n")
         answers.flush()
 

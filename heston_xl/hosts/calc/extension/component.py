@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -18,17 +19,18 @@ _functions: dict[str, list[bool]] = _settings["functions"]
 _worker = Worker(_settings["worker"], _settings["not_reached"])
 
 
-def _call(name: str, *arguments: Any) -> list[list[Any]]:
+def _call(document: Any, name: str, *arguments: Any) -> list[list[Any]]:
     cells = [from_calc(value, zero, _settings["rest_of_column"]) for value, zero in zip(arguments, _functions[name])]
-    return _worker.call(name, cells)
+    day_zero = document.getPropertyValue("NullDate")
+    return _worker.call(name, cells, (day_zero.Year, day_zero.Month, day_zero.Day))
 
 
 def _method(name: str) -> Any:
-    return lambda self, *arguments: to_calc(_call(name, *arguments))
+    return lambda self, document, *arguments: to_calc(_call(document, name, *arguments))
 
 
 def _why(self: Any, document: Any, cells: Any) -> Any:
-    return to_calc(Explainer(document, _functions, _call, _settings["cannot_tell"]).messages(cells))
+    return to_calc(Explainer(document, _functions, partial(_call, document), _settings["cannot_tell"]).messages(cells))
 
 
 def _on_load(self: Any, arguments: Any) -> None:

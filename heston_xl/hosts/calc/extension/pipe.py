@@ -26,19 +26,20 @@ class Worker:
         self._failed_at = float("-inf")
         atexit.register(self.stop)
 
-    def call(self, name: str, arguments: list[Any]) -> list[list[Any]]:
+    def call(self, name: str, arguments: list[Any], day_zero: tuple[int, ...] = (1899, 12, 30)) -> list[list[Any]]:
+        """The rows of a function's result. `day_zero` is the date that the document's serial numbers count from."""
         with self._lock:
             # After a failure, the other cells of the same calculation do not each try again.
             if time.monotonic() - self._failed_at > _PAUSE_SECONDS:
                 for _ in range(2):
                     try:
-                        return self._ask(name, arguments)
+                        return self._ask(name, arguments, day_zero)
                     except (OSError, ValueError):
                         self.stop()
                 self._failed_at = time.monotonic()
         return [[self._unreachable]]
 
-    def _ask(self, name: str, arguments: list[Any]) -> list[list[Any]]:
+    def _ask(self, name: str, arguments: list[Any], day_zero: tuple[int, ...]) -> list[list[Any]]:
         if self._process is None:
             self._sent.clear()
             self._process = subprocess.Popen(
@@ -56,7 +57,7 @@ class Worker:
         # The worker keeps the last range in each place, so a model table that many cells share goes once.
         repeats = [place for place, value in ranges.items() if value == self._sent.get(place)]
         fresh = [None if place in repeats else value for place, value in enumerate(arguments)]
-        requests.write(json.dumps([name, fresh, repeats]).encode() + b"\n")
+        requests.write(json.dumps([name, fresh, repeats, day_zero]).encode() + b"\n")
         self._sent.update(ranges)
         requests.flush()
         rows: list[list[Any]] = json.loads(answers.readline())

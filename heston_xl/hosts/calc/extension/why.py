@@ -1,21 +1,34 @@
 """HESTON_WHY. Calc does not say which cell made a call, so this reads the cell's formula and makes the call again.
 
-That works for a formula that is one call, whose arguments are references, names, constants or further such calls.
+That works for a formula that is one call, whose arguments are references, names, constants, further such calls,
+or arithmetic on those.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
+from importlib import import_module
 from typing import Any
 
+from .arithmetic import calculated
 from .formulas import array_around, formula_of, split, with_bare_names
 from .values import ERROR_NUMBERS
 
-_CALL = re.compile(r"\+?\s*(HESTON_\w+)\s*\((.*)\)", re.DOTALL)
-_NUMBER = re.compile(r"([+-]?[\d.]+(?:E[+-]?\d+)?)(%?)", re.IGNORECASE)
+_CALL = re.compile(r"\+?\s*(\w+)\s*\((.*)\)", re.DOTALL)
+_NUMBER = re.compile(r"[\d.]+(?:E[+-]?\d+)?", re.IGNORECASE)
 _REFERENCE = re.compile(r"(?:\$?(?:'((?:[^']|'')+)'|([^'.$:]+))\.)?([$A-Z0-9]+(?::[$A-Z0-9]+)?)")
 _CONSTANTS = {"": None, "TRUE()": 1.0, "FALSE()": 0.0, "TRUE": 1.0, "FALSE": 0.0}
+_OF_NUMBERS = frozenset("ABS DATE EDATE EOMONTH EXP LN MAX MIN ROUND SQRT TODAY WORKDAY YEARFRAC".split())
+_ERROR_RESULTS, _BAD_PARAMETER = 4, 504
+_ERROR_IN_RANGE = (
+    "Calc calls no function on a range that holds an error, such as the #N/A that ends a table in too large a range. "
+    'Enter the table as IFNA(IF(ROW()*COLUMN();table);""), or put its call in place of the range.'
+)
+
+
+class _ErrorInRange(Exception):
+    pass
 
 
 class Explainer:
@@ -34,7 +47,7 @@ class Explainer:
         ]
 
     def _message(self, cell: Any) -> str:
-        formula, _ = formula_of(cell)
+        formula, in_array = formula_of(cell)
         if not cell.getError() and not (formula.startswith("=") and "HESTON_" in formula.upper()):
             return ""
         corner, place = array_around(cell).getRangeAddress(), cell.getCellAddress()
@@ -42,12 +55,14 @@ class Explainer:
         try:
             if key not in self._results:
                 self._results[key] = self._repeated(
-                    with_bare_names(formula[1:], self._functions), cell.getSpreadsheet()
+                    with_bare_names(formula[1:], self._functions), cell.getSpreadsheet(), in_array
                 )
             rows = self._results[key]
             # An array formula repeats a single row or column.
             row = rows[place.Row - corner.StartRow if len(rows) > 1 else 0]
             result = row[place.Column - corner.StartColumn if len(row) > 1 else 0]
+        except _ErrorInRange:
+            return _ERROR_IN_RANGE if cell.getError() == _BAD_PARAMETER else self._cannot_tell
         except Exception:
             return self._cannot_tell
         result = result if isinstance(result, dict) else {"value": result, "message": ""}
@@ -57,31 +72,41 @@ class Explainer:
         shown = not cell.getError() and result["value"] in (cell.getValue(), cell.getString())
         return str(result["message"] if shown else self._cannot_tell)
 
-    def _repeated(self, text: str, sheet: Any) -> Any:
+    def _repeated(self, text: str, sheet: Any, in_array: bool) -> Any:
         call = _CALL.fullmatch(text.strip())
-        if not call or call[1] == "HESTON_WHY":
+        if not call or call[1] not in self._functions or call[1] == "HESTON_WHY":
             raise ValueError(text)
-        return self._call(call[1], *(self._value(argument, sheet) for argument in split(call[2], ";") if call[2]))
+        texts = split(call[2], ";") if call[2] else []
+        values = [self._value(argument, sheet, in_array) for argument in texts]
+        # Calc passes a single blank cell as 0, and an omitted argument as nothing.
+        return self._call(call[1], *(0.0 if value is None and given else value for value, given in zip(values, texts)))
 
-    def _value(self, text: str, sheet: Any) -> Any:
+    def _value(self, text: str, sheet: Any, in_array: bool) -> Any:
+        return calculated(text, lambda operand: self._operand(operand, sheet, in_array), in_array)
+
+    def _operand(self, text: str, sheet: Any, in_array: bool) -> Any:
         if text in _CONSTANTS:
             return _CONSTANTS[text]
         if re.fullmatch(r'"(?:[^"]|"")*"', text):
             return text[1:-1].replace('""', '"')
-        if number := _NUMBER.fullmatch(text):
-            return float(number[1]) / (100 if number[2] else 1)
+        if _NUMBER.fullmatch(text):
+            return float(text)
         if text.startswith("{") and text.endswith("}"):
             rows = split(text[1:-1], "|")
-            return tuple(tuple(self._value(item, sheet) for item in split(row, ";")) for row in rows)
-        if _CALL.fullmatch(text):
-            return self._repeated(text, sheet)
+            return tuple(tuple(self._value(item, sheet, in_array) for item in split(row, ";")) for row in rows)
+        call = _CALL.fullmatch(text)
+        if call and call[1] in _OF_NUMBERS:
+            numbers = [self._value(part, sheet, in_array) for part in split(call[2], ";") if call[2]]
+            return _of_calc(call[1], [0.0 + number for number in numbers], self._document)
+        if call:
+            return self._repeated(text, sheet, in_array)
         cells = self._cells(text, sheet)
-        if cells.queryFormulaCells(4).getCount():  # FormulaResult.ERROR: Calc never made the call.
-            raise ValueError(text)
+        if cells.queryFormulaCells(_ERROR_RESULTS).getCount():
+            raise _ErrorInRange if cells.Rows.Count * cells.Columns.Count > 1 else ValueError(text)
         rows = cells.getDataArray()
         if len(rows) * len(rows[0]) > 1:
             return rows
-        return 0.0 if cells.getCellByPosition(0, 0).getType().value == "EMPTY" else rows[0][0]
+        return None if cells.getCellByPosition(0, 0).getType().value == "EMPTY" else rows[0][0]
 
     def _cells(self, text: str, sheet: Any) -> Any:
         for names in (sheet.NamedRanges, self._document.NamedRanges):
@@ -92,3 +117,12 @@ class Explainer:
             raise ValueError(text)
         name = reference[2] or (reference[1] or "").replace("''", "'")
         return (self._document.Sheets.getByName(name) if name else sheet).getCellRangeByName(reference[3])
+
+
+def _of_calc(name: str, numbers: list[float], document: Any) -> float:
+    access = (
+        import_module("uno").getComponentContext().ServiceManager.createInstance("com.sun.star.sheet.FunctionAccess")
+    )
+    access.setPropertyValue("NullDate", document.getPropertyValue("NullDate"))
+    access.setPropertyValue("IsArrayFunction", False)
+    return float(access.callFunction(name, tuple(numbers)))
