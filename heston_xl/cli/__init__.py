@@ -37,6 +37,7 @@ def _options(
 
 
 def main() -> None:
+    """Runs a command. A fault that the user can act on is one line, and no traceback."""
     collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -108,7 +108,7 @@ def _for_each(installers: list[Installer], action: Callable[[Installer], str]) -
 
 
 def doctor() -> None:
-    """Check each link from the spreadsheet to the kernels. Says how to mend a broken one."""
+    """Check each link from the spreadsheet to the kernels. Says how to fix a broken one."""
     from heston_xl.hosts.checks import core_checks
 
     installers, all_passed = _present(None), True
@@ -117,7 +117,7 @@ def doctor() -> None:
             for check in checks():
                 say(f"{'ok    ' if check.passed else 'BROKEN'}  {check.link}: {check.found}")
                 if not check.passed:
-                    say(f"        To mend it, {check.remedy}")
+                    say(f"        To fix it, {check.remedy}")
                 all_passed &= check.passed
     if not installers:
         say(f"{_no_program()}.")

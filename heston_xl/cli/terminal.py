@@ -18,10 +18,12 @@ def _printable(text: str) -> str:
 
 
 def say(text: str = "") -> None:
+    """Prints a result, with control characters spelled out."""
     print(_printable(text), flush=True)
 
 
 def complain(text: str) -> None:
+    """The same on the standard error."""
     print(_printable(text), file=sys.stderr, flush=True)
 
 
@@ -31,6 +33,7 @@ def how_to_make_live() -> str:
 
 
 def shortened(lines: list[str]) -> list[str]:
+    """The first lines, and a count of the rest."""
     return lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"... and {len(lines) - _MOST_LINES:,} more"]
 
 

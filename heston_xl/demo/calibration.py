@@ -32,6 +32,7 @@ def synthetic_vol(strike: float, expiry: float) -> float:
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "Paste your vols over the yellow grid, as values. Leave blank what you do not have."
     page = Page(book, NAME, "Calibration", purpose, [76] + [62] * 8 + [20] + [72] * 9)
     _quotes(page)

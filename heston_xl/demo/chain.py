@@ -30,6 +30,7 @@ def sample_left() -> str:
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     sheet = book.get_worksheet_by_name(NAME)
     # Whole columns, which deleting rows does not shorten.
     book.define_name("Download", f"={NAME}!$A:$BL")

@@ -61,6 +61,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = 'Bad input gives a real cell error. HESTON_WHY(cell) says why, and so does show="message".'
     page = Page(book, NAME, "Errors", purpose, [48, 175, 450, 72, 640])
     page.row("B4", ["IFAIL", "Cause", "Formula", "Result", "Message"], style.HEADER, style.LEFT)

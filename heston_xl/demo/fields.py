@@ -7,16 +7,20 @@ from heston_xl.demo import style
 
 
 class Field(NamedTuple):
+    """An input's number format, and its validation as XlsxWriter takes it."""
+
     number_format: str
     validation: dict[str, Any]
 
 
 def between(low: float, high: float, number_format: str, advice: str, whole: bool = False) -> Field:
+    """A number in a closed range. `advice` is shown when another is typed."""
     rule = {"validate": "integer" if whole else "decimal", "criteria": "between", "minimum": low, "maximum": high}
     return Field(number_format, {**rule, "error_message": advice})
 
 
 def choice(words: Sequence[str]) -> Field:
+    """A drop-down that lets in nothing else."""
     return Field("General", {"validate": "list", "source": list(words)})
 
 
@@ -26,6 +30,7 @@ def suggested(words: Sequence[str], number_format: str = "General") -> Field:
 
 
 def whole(low: int, high: int) -> Field:
+    """A whole number in a closed range."""
     return between(low, high, style.WHOLE, f"A whole number from {low} to {high:,}.", whole=True)
 
 

@@ -47,6 +47,7 @@ def smile_points(page: Page, data: str, columns: Sequence[str], expiry: str) -> 
 
 
 def smile_chart(page: Page, where: str, series: Sequence[Series], title: str = "Implied vol by strike") -> None:
+    """Vol against strike, for the series of `smile_points`."""
     page.chart(where, title, series, {"num_format": "General"}, {"num_format": "0.0%"})
 
 
@@ -69,6 +70,7 @@ def paste(book: Any, sheet: Any, rows: Sequence[Sequence[Any]], top: int = 1, le
 
 
 def write_text(sheet: Any, row: int, column: int, text: str, *look: Any) -> None:
+    """Text that stays text, whatever it looks like. Rows and columns count from 0."""
     # XlsxWriter would take such text for its own markup.
     if text.startswith("<r>") and text.endswith("</r>"):
         sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], *look)

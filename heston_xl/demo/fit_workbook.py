@@ -95,6 +95,7 @@ def build(download: Download) -> bytes:
 
 
 def calculated(download: Download) -> Recalculated:
+    """With the value of every formula, so that it reads well without the add-in."""
     result = recalculate(build(download), "the workbook of the fit")
     if result.problems:
         raise HostError(f"the workbook of the fit cannot be calculated: {result.problems[0]}")

@@ -23,6 +23,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "The download on the Chain sheet, cleaned and fitted. As shipped it is made up, and not market data."
     page = Page(book, NAME, "Market", purpose, [84, 80] + [70] * 7 + [16, 52, 240, 190, 170])
     page.sheet.print_area(f"A1:O{_LAST}")

@@ -85,6 +85,7 @@ FIT_MESSAGE = f'IF(ISNUMBER(MarketSpot),IF({_ALL_INTERVALS},{_message(FIT)},"{_T
 
 
 def write(page: Page) -> None:
+    """Adds the workings to the Market sheet's page."""
     wide = {QUOTES.area.left + _QUOTES.index(column): width for column, width in (("reason", 420), ("rows", 170))}
     for column in range(_SIZE.area.left, _NAMED.next):
         page.sheet.set_column_pixels(column - 1, column - 1, wide.get(column, 116))
@@ -186,4 +187,5 @@ def _smile(page: Page) -> None:
 
 
 def model_vols(strikes: str) -> str:
+    """A formula for the fitted model's vols at the smile's expiry."""
     return f"HESTON_VOL({strikes},MarketSpot,MarketCurve,MarketCurve,SmileYears,MarketModel)"

@@ -34,6 +34,7 @@ def _simulation(strikes: str = "McStrike", paths: str = "Paths", method: str = "
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "Premia's Robbins-Monro simulation on its default inputs, beside the exact answer."
     page = Page(book, NAME, "Monte Carlo", purpose, [90] * 6 + [96, 80, 90, 90, 130, 130])
     _inputs(page)

@@ -42,6 +42,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "Any payoff that a formula can describe, priced by simulation."
     page = Page(book, NAME, "Payoff", purpose, [100, 100, 84, 60, 20] + [82] * 9)
     source.banner(page)

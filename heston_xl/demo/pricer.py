@@ -29,6 +29,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "Change a yellow cell, and the chain follows. Greeks are per unit, not per point."
     page = Page(book, NAME, "Pricer", purpose, [78] * 10 + [20, 78, 78, 78])
     source.banner(page)

@@ -169,6 +169,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "A ticket for each product. Times are years or tenors. Greeks are per unit, and vega is to today's vol."
     page = Page(book, NAME, "Products", purpose, [76] * 3 + [84] * 2 + [68] * 3 + [104] + [80] * _MOST_OUTPUTS)
     source.banner(page)

@@ -29,6 +29,7 @@ def level(percent: int) -> str:
 
 
 def banner(page: Page) -> None:
+    """The line under a sheet's title that says whose model it uses."""
     spot = 'IF(ISNUMBER(BookSpot),", at a spot of "&ROUND(BookSpot,4),"")'
     warned = f"AND({FROM_MARKET},LEN(Message_Quotes)+LEN(Message_Market)>0)"
     ending = f'IF({warned},"See the red message on that sheet.","The switch is on the Market sheet.")'
@@ -39,6 +40,7 @@ def banner(page: Page) -> None:
 
 
 def pillars_until(years: str) -> str:
+    """A formula for the number of the curve's pillars up to that time."""
     return f'COUNTIF({_PILLARS},"<="&{years})'
 
 

@@ -31,12 +31,13 @@ _STEPS = (
     ("1. In a terminal", ".venv/bin/heston-xl install", "Once, in heston-xl's folder, with the spreadsheet closed."),
     ("    On Windows", r".venv\Scripts\heston-xl install", "It needs no administrator."),
     ("2. In any workbook", "=HESTON_TS(", "The function wizard has help for every argument."),
-    ("3. If it fails", ".venv/bin/heston-xl doctor", "Checks each link, and says how to mend it."),
+    ("3. If it fails", ".venv/bin/heston-xl doctor", "Checks each link, and says how to fix it."),
     ("    On Windows", r".venv\Scripts\heston-xl doctor", ""),
 )
 
 
 def write(book: Any, checks: Mapping[str, tuple[str, str]]) -> None:
+    """Fills the sheet. `checks` has the description and the formula of each check, by its defined name."""
     purpose = "Heston option pricing in a spreadsheet. Every result in this workbook is a live formula."
     page = Page(book, NAME, "heston-xl", purpose, [130, 240, 350])
     page.section("B8:D8", "Make it live")

@@ -23,6 +23,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "The example of NAG's routine S30NCF, under its own argument names, through HESTON_TS."
     page = Page(book, NAME, "Term structure", purpose, [90, 90, 130, 24, 90, 90, 90, 90, 90])
     page.section("B4:D4", "Option")

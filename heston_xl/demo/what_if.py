@@ -49,6 +49,7 @@ CHECKS = {
 
 
 def write(book: Any) -> None:
+    """Fills the sheet, which `book` already has."""
     purpose = "A small book of options. Shock it, and see where its risk lies. Vega is for 1.00 of at-the-forward vol."
     page = Page(book, NAME, "What-if", purpose, [84] * 13 + [92])
     source.banner(page)

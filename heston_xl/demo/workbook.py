@@ -48,6 +48,7 @@ def build() -> bytes:
 
 
 def calculated() -> Recalculated:
+    """With the value of every formula. Raises HostError if one cannot be calculated."""
     compile_kernels()
     result = recalculate(build(), "the trader workbook")
     if result.problems:

@@ -18,6 +18,8 @@ _TRIAL_PRICE = 4.007366056508928
 
 
 class Check(NamedTuple):
+    """One line of `doctor`: the link that was tried, what was found, and what to do if it failed."""
+
     link: str
     passed: bool
     found: str
@@ -46,6 +48,7 @@ class _CompileWatch(progress.Listener):
 
 
 def core_checks() -> Iterator[Check]:
+    """The package, its kernels, and a trial price."""
     reinstall = f"reinstall heston-xl with pip, then run: {commands.from_here('install')}"
     try:
         versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "scipy", "xlwings"))

@@ -47,6 +47,7 @@ def from_here(arguments: str) -> str:
 
 
 def python(arguments: str) -> str:
+    """This Python with those arguments, as it is typed from the current folder."""
     return f"{_from_here(Path(sys.executable))} {arguments}"
 
 

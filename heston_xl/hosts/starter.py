@@ -16,6 +16,7 @@ _LARGEST_LOG_BYTES = 200_000
 
 
 def log_path(host: str) -> Path:
+    """Where the Python that `host` started writes its tracebacks."""
     folder = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
     return Path(folder or os.path.expanduser("~/.local/state"), "heston-xl", f"{host}.log")
 

@@ -11,7 +11,7 @@ import xlsxwriter
 
 from heston_xl import sheet as our_functions
 from heston_xl.hosts.embedded.evaluate import evaluate
-from heston_xl.hosts.embedded.overrides import MENDED, WITH_ENGINE
+from heston_xl.hosts.embedded.overrides import OVERRIDES, WITH_ENGINE
 from heston_xl.hosts.embedded.recalculate import recalculate
 from heston_xl.hosts.embedded.signatures import SIGNATURES
 from tests.support.cases import BENCHMARK_PRICE
@@ -189,11 +189,11 @@ def test_random_numbers_differ():
 def test_every_function_that_is_accepted_exists():
     book = formualizer.Workbook()
     book.add_sheet("S")
-    names = ["NO_SUCH", *SIGNATURES.keys() - MENDED.keys()]
+    names = ["NO_SUCH", *SIGNATURES.keys() - OVERRIDES.keys()]
     book.set_formulas_batch("S", 1, 1, [[f"={name}(B1)"] for name in names])
     shown = {name: book.evaluate_cell("S", row, 1) for row, name in enumerate(names, start=1)}
     assert [name for name, cell in shown.items() if isinstance(cell, dict) and cell["kind"] == "Name"] == ["NO_SUCH"]
-    assert MENDED.keys() | WITH_ENGINE.keys() <= SIGNATURES.keys()
+    assert OVERRIDES.keys() | WITH_ENGINE.keys() <= SIGNATURES.keys()
 
 
 @pytest.mark.skipif(not SAVED_BY_EXCEL.is_dir(), reason="needs workbooks that Excel saved")

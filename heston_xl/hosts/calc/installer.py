@@ -22,15 +22,18 @@ _NEEDS = "Close LibreOffice first. On Debian or Ubuntu it needs python3-uno and 
 
 
 def present() -> bool:
+    """Whether LibreOffice is on this machine, in a sandbox or not."""
     return office.program("unopkg") is not None or office.sandbox() is not None
 
 
 def require_present() -> None:
+    """Raises HostError, which says what to do instead."""
     if not present():
         raise HostError("LibreOffice was not found. Put soffice on PATH, or write the extension with --to and open it")
 
 
 def build() -> bytes:
+    """The add-in for the Python that is running now."""
     return oxt.build(sys.executable)
 
 
@@ -48,9 +51,10 @@ def _kind_check() -> Check:
 
 
 def install() -> str:
+    """Returns what was done. Raises HostError where the add-in could not work."""
     require_present()
     if not (kind := _kind_check()).passed:
-        raise HostError(f"{kind.found}. To mend it, {kind.remedy}")
+        raise HostError(f"{kind.found}. To fix it, {kind.remedy}")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, FILE_NAME).write_bytes(build())
         _require_success(office.unopkg("add", "--force", str(Path(folder, FILE_NAME))))
@@ -63,6 +67,7 @@ def _listing() -> str:
 
 
 def uninstall() -> str:
+    """Returns what was done."""
     if office.program("unopkg") is None or not _listing():
         return "the extension was not installed"
     _require_success(office.unopkg("remove", oxt.IDENTIFIER))
@@ -70,6 +75,7 @@ def uninstall() -> str:
 
 
 def checks() -> Iterator[Check]:
+    """Each link from the program to our Python, for `doctor`."""
     if office.sandbox():
         yield (kind := _kind_check())
         if not kind.passed:

@@ -47,6 +47,7 @@ def environment() -> dict[str, str]:
 
 
 def unopkg(command: str, *arguments: str) -> subprocess.CompletedProcess[str]:
+    """Runs LibreOffice's extension manager, for all users if we are root."""
     # It refuses to install for root alone.
     shared = ["--shared"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     return subprocess.run(

@@ -88,6 +88,7 @@ def _help(function: Function) -> str:
 
 
 def worker_command(python: str) -> list[str]:
+    """It lacks only the id of the process that the worker is to end with."""
     return [python, "-P", starter.SCRIPT, "calc", "heston_xl.hosts.calc.worker"]
 
 
@@ -142,6 +143,7 @@ def fingerprint(python: str) -> str:
 
 
 def build(python: str) -> bytes:
+    """The content of an extension whose worker is run by `python`."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, text in sorted(files(python).items()):

@@ -22,6 +22,7 @@ def column_letters(column: int) -> str:
 
 
 def address(row: int, column: int) -> str:
+    """Such as B7."""
     return f"{column_letters(column)}{row}"
 
 
@@ -40,6 +41,8 @@ def row_and_column(text: str) -> tuple[int, int]:
 
 
 class Area(NamedTuple):
+    """A rectangle of cells."""
+
     top: int
     left: int
     height: int = 1

@@ -37,6 +37,8 @@ class _Readers:
 
 
 class Dependencies:
+    """Which formulas read which cells."""
+
     def __init__(self, entries: list[Entry]) -> None:
         self._entries = entries
 

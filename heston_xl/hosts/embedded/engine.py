@@ -35,6 +35,7 @@ _HELD = "\u2063held"
 
 
 def from_engine(value: Any) -> Any:
+    """With floats for numbers, and CellError for the engine's errors."""
     if isinstance(value, list):
         return [[cell if type(cell) is float else from_engine(cell) for cell in row] for row in value]
     if isinstance(value, dict):

@@ -50,6 +50,7 @@ class Entry:
 
 
 def read_entries(workbook: Workbook) -> list[Entry]:
+    """Every formula of the workbook, parsed."""
     entries: list[Entry] = []
     # The engine numbers the worksheets, and skips sheets that are only a chart.
     for number, (sheet, cells) in enumerate(workbook.formulas.items(), start=1):

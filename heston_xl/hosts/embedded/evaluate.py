@@ -21,6 +21,7 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(text: str) -> Evaluation:
+    """Raises HostError if the formula cannot be calculated."""
     try:
         formula = rewritten(Parsed(text.strip().removeprefix("="), {}), Setting())
     except UncalculableError as fault:

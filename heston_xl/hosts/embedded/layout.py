@@ -11,6 +11,8 @@ from heston_xl.hosts.embedded.workbook import Workbook
 
 
 class Layout:
+    """Answers the engine's questions about the cells of one workbook."""
+
     def __init__(self, workbook: Workbook, entries: list[Entry]) -> None:
         self._workbook, self._entries = workbook, entries
         self._names = dict(enumerate(workbook.sheets, start=1))

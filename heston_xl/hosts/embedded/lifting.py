@@ -1,7 +1,7 @@
 """Calls one of Excel's functions as Excel does: with its arguments converted, and once for each cell of an array.
 
 The engine does neither. It gives #VALUE!, or worse, the answer for the first cell alone. The function itself is the
-engine's, unless mends/ has one by that name.
+engine's, unless overrides/ has one by that name.
 """
 
 import math
@@ -15,7 +15,7 @@ import formualizer
 
 from heston_xl.core import limits
 from heston_xl.hosts.embedded import values
-from heston_xl.hosts.embedded.overrides import MENDED, WITH_ENGINE
+from heston_xl.hosts.embedded.overrides import OVERRIDES, WITH_ENGINE
 from heston_xl.hosts.embedded.overrides.bounds import check_arguments, check_result
 from heston_xl.hosts.embedded.signatures import SINGLE_VALUES, roles_of
 from heston_xl.hosts.embedded.values import (
@@ -152,8 +152,8 @@ class Functions:
         return self.converted(role, value) if role in SINGLE_VALUES else as_rows(value)
 
     def _function(self, name: str, roles: str, omitted: str) -> Callable[..., Any]:
-        if name in MENDED:
-            return MENDED[name]
+        if name in OVERRIDES:
+            return OVERRIDES[name]
         if name in WITH_ENGINE:
             return lambda *arguments: WITH_ENGINE[name](self, *arguments)
 

@@ -18,10 +18,13 @@ _SAVE_AS = "save it as .xlsx"
 
 
 def children(element: Element, name: str) -> list[Element]:
+    """Those of that name, in any namespace."""
     return element.findall(f"{{*}}{name}")
 
 
 class Package:
+    """`parts` has the bytes of each by its name. `label` is what messages call the file."""
+
     def __init__(self, content: bytes, label: str) -> None:
         self.label = label
         if content.startswith(_OLE_SIGNATURE):

@@ -10,6 +10,7 @@ MOST_SPILLED = 10_000
 
 
 def tiles(area: Area) -> Iterator[Area]:
+    """The parts of an area, each small enough for the engine to spill."""
     width = min(area.width, MOST_SPILLED)
     height = MOST_SPILLED // width
     for down in range(0, area.height, height):

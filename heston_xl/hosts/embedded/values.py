@@ -53,6 +53,7 @@ class Whole(Rows):
 
 
 def require(holds: object, otherwise: Any = NUM) -> None:
+    """Unless it holds, the function's result is the error `otherwise`."""
     if not holds:
         raise ResultError(otherwise)
 
@@ -64,18 +65,22 @@ def sound(value: Any) -> Any:
 
 
 def is_number(value: Any) -> bool:
+    """A logical is not one."""
     return type(value) in (float, int)
 
 
 def as_rows(value: Any) -> Rows:
+    """A single value becomes one row of one cell."""
     return value if isinstance(value, list) else [[value]]
 
 
 def size_of(rows: Rows) -> tuple[int, int]:
+    """The height and the width."""
     return len(rows), len(rows[0])
 
 
 def cells_of(*arrays: Rows) -> Iterator[Any]:
+    """Row by row, one array after another."""
     return (cell for rows in arrays for row in rows for cell in row)
 
 
@@ -85,10 +90,12 @@ def numbers_in(*arrays: Rows) -> list[float]:
 
 
 def transposed(rows: Rows) -> Rows:
+    """The columns as rows."""
     return [list(column) for column in zip(*rows, strict=True)]
 
 
 def padded(rows: Rows, height: int, width: int, filler: Any = None) -> Rows:
+    """Filled out to at least that size."""
     if width > len(rows[0]):
         rows = [row + [filler] * (width - len(row)) for row in rows]
     return rows + [[filler] * len(rows[0])] * (height - len(rows))
@@ -116,6 +123,7 @@ def numeral(text: str) -> float | None:
 
 
 def as_logical(value: Any) -> bool:
+    """As Excel converts a value. Raises ResultError."""
     if isinstance(value, str):
         require(value.upper() in ("TRUE", "FALSE"), VALUE)
         return value.upper() == "TRUE"
@@ -123,6 +131,7 @@ def as_logical(value: Any) -> bool:
 
 
 def as_text(value: Any) -> str:
+    """As Excel's & writes a value. Raises ResultError."""
     if not is_number(sound(value)):
         return str(value).upper() if isinstance(value, bool) else value or ""
     digits = Decimal(f"{value + 0.0:.14e}").normalize()
@@ -134,7 +143,7 @@ def as_text(value: Any) -> str:
 
 
 class Helpers(Protocol):
-    """What a mended function may ask of the engine."""
+    """What an override may ask of the engine."""
 
     def of_engine(self, name: str, *arguments: Any) -> Any: ...
 

@@ -103,6 +103,7 @@ def server_check(launch: Launch) -> Check:
 
 
 def checks(launch: Launch, addin: Path, can_start: bool) -> Iterator[Check]:
+    """The known obstacles, and then a real start of the server if that can be tried."""
     python = python_check()
     yield python
     yield defender_check(launch, addin)

@@ -21,10 +21,12 @@ def _on_windows() -> bool:
 
 
 def present() -> bool:
+    """Whether this is Windows with Excel."""
     return _on_windows() and bool(registry.excel_versions())
 
 
 def require_present() -> None:
+    """Raises HostError, which says what to do instead."""
     if not _on_windows():
         raise HostError(
             f"xlwings functions need Excel on Windows. Here, use LibreOffice ({commands.from_here('install calc')}), "
@@ -35,6 +37,7 @@ def require_present() -> None:
 
 
 def build() -> bytes:
+    """The add-in for the Python that is running now."""
     return addin.build(addin.this_launch())
 
 
@@ -59,6 +62,7 @@ def _libraries_check(launch: Launch) -> Check:
 
 
 def install() -> str:
+    """Returns what was done. Raises HostError where the add-in could not work."""
     if not (python := diagnosis.python_check()).passed:
         raise HostError(f"{python.found}. To fix it, {python.remedy}")
     if not (libraries := _libraries_check(addin.this_launch())).passed:
@@ -73,6 +77,7 @@ def install() -> str:
 
 
 def uninstall() -> str:
+    """Returns what was done."""
     versions = [version for version in registry.excel_versions() if registry.registered_paths(version)]
     if not versions and not _path().exists():
         return "the add-in was not installed"
@@ -84,6 +89,7 @@ def uninstall() -> str:
 
 
 def checks() -> Iterator[Check]:
+    """Each link from the program to our Python, for `doctor`."""
     install_again = f"close Excel and run: {commands.from_here('install excel')}"
     listed = all(registry.registered_paths(version) for version in registry.excel_versions())
     registered = listed and _path().exists()

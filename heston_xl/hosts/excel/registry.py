@@ -83,15 +83,18 @@ def _rewrite(version: str, change: Callable[[list[str]], list[str]]) -> None:
 
 
 def register(version: str, path: str) -> None:
+    """Makes that version of Excel load the add-in at `path`, and no other copy of it."""
     if [registered.casefold() for registered in registered_paths(version)] != [path.casefold()]:
         _rewrite(version, lambda entries: [*(entry for entry in entries if not _is_ours(entry)), f'/R "{path}"'])
 
 
 def unregister(version: str) -> None:
+    """Removes our add-in from the list, and keeps the others in their order."""
     _rewrite(version, lambda entries: [entry for entry in entries if not _is_ours(entry)])
 
 
 def registered_paths(version: str) -> list[str]:
+    """Those of our add-in that this version of Excel would load."""
     return [str(_path_in(entry)) for entry in _entries(version).values() if _is_ours(entry)]
 
 

@@ -17,6 +17,8 @@ _FORMULA_CELLS = 16
 
 
 def with_bare_names(formula: str, functions: Collection[str]) -> str:
+    """The formula with no prefix before any of our functions."""
+
     def bare(found: re.Match[str]) -> str:
         return found[2].upper() if found[2] and found[2].upper() in functions else found[0]
 
@@ -60,6 +62,7 @@ def _blocks_with_ours(sheet: Any) -> list[Any]:
 
 
 def enter_again(document: Any, functions: Collection[str]) -> None:
+    """Makes each formula and name that calls our functions calculate, and leaves the document unmodified."""
     was_modified, automatic = document.isModified(), document.isAutomaticCalculationEnabled()
     changed = False
     document.enableAutomaticCalculation(False)

@@ -17,6 +17,8 @@ _PAUSE_SECONDS = 1.0
 
 
 class Worker:
+    """`not_reached` is the message of the #N/A that a call gives when `command` cannot be run."""
+
     def __init__(self, command: list[str], not_reached: str = "Python could not be reached") -> None:
         self._command = [*command, str(os.getpid())]
         self._unreachable = {"error": "#N/A", "message": not_reached}

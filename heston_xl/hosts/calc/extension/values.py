@@ -32,6 +32,7 @@ def from_calc(value: Any, zero_is_blank: bool, rest_of_column: str) -> Any:
 
 
 def to_calc(rows: list[list[Any]]) -> tuple[tuple[Any, ...], ...]:
+    """The worker's rows, without their messages."""
     return tuple(tuple(_plain(cell) if isinstance(cell, dict) else cell for cell in row) for row in rows)
 
 

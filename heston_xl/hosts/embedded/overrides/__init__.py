@@ -8,8 +8,13 @@ from typing import Any
 
 from heston_xl.hosts.embedded.overrides import arithmetic, arrays, criteria, finance, lookups, statistics, text
 
-MENDED: dict[str, Callable[..., Any]] = (
-    arithmetic.MENDED | arrays.MENDED | finance.MENDED | lookups.MENDED | statistics.MENDED | text.MENDED
+OVERRIDES: dict[str, Callable[..., Any]] = (
+    arithmetic.OVERRIDES
+    | arrays.OVERRIDES
+    | finance.OVERRIDES
+    | lookups.OVERRIDES
+    | statistics.OVERRIDES
+    | text.OVERRIDES
 )
 WITH_ENGINE: dict[str, Callable[..., Any]] = (
     finance.WITH_ENGINE | statistics.WITH_ENGINE | text.WITH_ENGINE | arithmetic.WITH_ENGINE | criteria.WITH_ENGINE

@@ -65,7 +65,7 @@ def _random_array(height: float = 1, width: float = 1, low: float = 0, high: flo
     return [[_random(low, high, whole) for _ in range(int(width))] for _ in range(int(height))]
 
 
-MENDED: dict[str, Callable[..., Any]] = {
+OVERRIDES: dict[str, Callable[..., Any]] = {
     "FLOOR": partial(_signed, math.floor),
     "CEILING": partial(_signed, math.ceil),
     **dict.fromkeys(("FLOOR.MATH", "FLOOR.PRECISE"), partial(_unsigned, math.floor)),

@@ -104,7 +104,7 @@ def _chosen(index: float, *choices: Any) -> Any:
     return choices[int(index) - 1]
 
 
-MENDED: dict[str, Callable[..., Any]] = {
+OVERRIDES: dict[str, Callable[..., Any]] = {
     "MMULT": _product,
     "MINVERSE": _inverse,
     "MDETERM": lambda rows: float(np.linalg.det(_matrix(rows, square=True))),

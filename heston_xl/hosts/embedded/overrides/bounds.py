@@ -61,11 +61,13 @@ _GIVING_DAYS = frozenset("DATE EDATE EOMONTH WORKDAY WORKDAY.INTL".split())
 
 
 def check_arguments(name: str, arguments: list[Any]) -> None:
+    """Raises where Excel gives an error that the engine would not, or where the engine cannot be trusted."""
     for applies, outcome in _BY_FUNCTION.get(name, ()):
         if applies(*arguments):
             raise UncalculableError(f"uses {name} {outcome}") if isinstance(outcome, str) else ResultError(outcome)
 
 
 def check_result(name: str, result: Any) -> None:
+    """A number that is not finite, or a day beyond the calendar, is #NUM!."""
     if is_number(result):
         require(0 <= result <= _LAST_DAY if name in _GIVING_DAYS else math.isfinite(result))

@@ -124,7 +124,7 @@ def _fractional(to_decimal: bool, price: float, denominator: float) -> float:
     return whole + (fraction * scale if to_decimal else fraction / scale)
 
 
-MENDED: dict[str, Callable[..., Any]] = {
+OVERRIDES: dict[str, Callable[..., Any]] = {
     "IPMT": lambda *given: _instalment(*given)[0],
     "PPMT": lambda *given: _instalment(*given)[1],
     "CUMIPMT": partial(_cumulative, 0),

@@ -48,8 +48,8 @@ def _line(rows: Rows, otherwise: Any) -> list[Any]:
     return list(cells_of(rows))
 
 
-def _exact(sought: Any, cells: list[Any], wild: bool) -> int | None:
-    if wild and isinstance(sought, str):
+def _exact(sought: Any, cells: list[Any], wildcards: bool) -> int | None:
+    if wildcards and isinstance(sought, str):
         pattern = wildcards(sought)
         return next((at for at, cell in enumerate(cells) if type(cell) is str and pattern.fullmatch(cell)), None)
     key = _key(sought)
@@ -86,7 +86,7 @@ def _last_not_below(sought: Any, cells: list[Any]) -> int | None:
 def _position(sought: Any, cells: list[Any], kind: float) -> int:
     require(sought is not None, NA)
     if kind == 0:
-        found = _exact(sought, cells, wild=True)
+        found = _exact(sought, cells, wildcards=True)
     else:
         found = (_last_not_above if kind > 0 else _last_not_below)(sought, cells)
     if found is None:
@@ -157,7 +157,7 @@ def _index(rows: Rows, row: float, column: float | None = None, area: float = 1)
     return [[cells[int(column) - 1]] if column else cells for cells in ([rows[int(row) - 1]] if row else rows)]
 
 
-MENDED: dict[str, Callable[..., Any]] = {
+OVERRIDES: dict[str, Callable[..., Any]] = {
     "MATCH": lambda sought, rows, kind=1: _position(sought, _line(rows, NA), kind) + 1.0,
     "VLOOKUP": _in_table,
     "HLOOKUP": lambda sought, rows, *rest: _in_table(sought, transposed(rows), *rest),

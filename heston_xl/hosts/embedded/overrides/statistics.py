@@ -122,7 +122,7 @@ def _of_all_values(name: str, helpers: Helpers, *arrays: Rows) -> Any:
 _OF_ALL_VALUES = {"AVERAGEA": "AVERAGE", "MINA": "MIN", "MAXA": "MAX", "STDEVA": "STDEV.S", "STDEVPA": "STDEV.P"}
 _OF_ALL_VALUES |= {"VARA": "VAR.S", "VARPA": "VAR.P"}
 
-MENDED: dict[str, Callable[..., Any]] = {
+OVERRIDES: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("MODE", "MODE.SNGL"), lambda *arrays: _modes(*arrays)[0]),
     "MODE.MULT": lambda *arrays: [[number] for number in _modes(*arrays)],
     "FREQUENCY": _frequency,

@@ -122,7 +122,7 @@ def _in_unit(helpers: Helpers, number: float, old: str, new: str) -> Any:
     return result
 
 
-MENDED: dict[str, Callable[..., Any]] = {
+OVERRIDES: dict[str, Callable[..., Any]] = {
     "REPLACE": _replaced,
     "HYPERLINK": lambda *given: given[-1],
     "UPPER": partial(_in_case, str.upper),
