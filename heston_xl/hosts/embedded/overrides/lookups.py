@@ -48,8 +48,8 @@ def _line(rows: Rows, otherwise: Any) -> list[Any]:
     return list(cells_of(rows))
 
 
-def _exact(sought: Any, cells: list[Any], wildcards: bool) -> int | None:
-    if wildcards and isinstance(sought, str):
+def _exact(sought: Any, cells: list[Any], as_pattern: bool) -> int | None:
+    if as_pattern and isinstance(sought, str):
         pattern = wildcards(sought)
         return next((at for at, cell in enumerate(cells) if type(cell) is str and pattern.fullmatch(cell)), None)
     key = _key(sought)
@@ -86,7 +86,7 @@ def _last_not_below(sought: Any, cells: list[Any]) -> int | None:
 def _position(sought: Any, cells: list[Any], kind: float) -> int:
     require(sought is not None, NA)
     if kind == 0:
-        found = _exact(sought, cells, wildcards=True)
+        found = _exact(sought, cells, as_pattern=True)
     else:
         found = (_last_not_above if kind > 0 else _last_not_below)(sought, cells)
     if found is None:
