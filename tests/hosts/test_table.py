@@ -4,6 +4,7 @@ import io
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from heston_xl.hosts.embedded.recalculate import recalculate
 from heston_xl.hosts.excel import installer
@@ -64,3 +65,26 @@ def test_libreoffice_still_calculates_what_it_saved(calc, tmp_path, suffix, kind
     check_calc(calc)
     if kind == XLSX:
         check_embedded((tmp_path / "saved.xlsx").read_bytes())
+
+
+MODEL = "HESTON_MODEL(0.04,1.5,0.04,0.6,-0.7)"
+READER = '=HESTON_PRICE("P",100,100,0,0,1,A1:G5)'
+
+
+@pytest.mark.parametrize("entered", [MODEL, f'_xlfn.IFNA(IF(ROW()*COLUMN(),{MODEL}),"")'])
+def test_the_embedded_engine_reads_a_table_in_too_large_a_range(entered):
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        page = book.add_worksheet("S")
+        page.write_array_formula("A1:G5", f"{{={entered}}}")
+        page.write("A7", READER)
+    result = recalculate(content.getvalue(), "in")
+    ((corner,),) = result.read("S!G5")
+    assert getattr(corner, "code", corner) == ("#N/A" if entered == MODEL else "")
+    assert result.read("S!A7") == [[pytest.approx(table.BENCHMARK)]]
+
+
+def test_the_vba_reads_a_table_in_too_large_a_range():
+    with xlwings_server() as server:
+        excel = Excel(installer.build(), server, spills=False)
+        assert excel.enter(1, 1, f"={MODEL}", size=(5, 7))[4][6] == "#N/A"
+        assert excel.enter(7, 1, READER) == [[pytest.approx(table.BENCHMARK)]]
