@@ -1,5 +1,6 @@
 """Random products on the grid against a much finer solve. `python -m benchmarks.grid_sweep COUNT [SEED]` runs more."""
 
+import math
 import sys
 import time
 import warnings
@@ -9,6 +10,7 @@ from unittest import mock
 
 import numpy as np
 
+import heston_xl as hx
 from benchmarks.harness import Figure
 from heston_xl import AccuracyWarning
 from heston_xl.engines.grid import batch
@@ -21,12 +23,14 @@ _MOST_WORK = 6e8
 
 
 class Trial(NamedTuple):
-    """`error` and `estimate` are in units of the tolerance."""
+    """`error` and `estimate` are in units of the tolerance, and `greek_error` is the worst share of a Greek's size."""
 
     contract: Contract
     error: float
     estimate: float
     flagged: bool
+    greek_error: float
+    greek_flagged: bool
     seconds: float
 
 
@@ -47,13 +51,37 @@ def trial(contract: Contract) -> Trial:
         return Solution(readings, 0 * readings)
 
     with mock.patch.object(batch, "refine", finer):
-        error = abs(found.price - contract.value().price)
-    return Trial(contract, error / contract.tolerance, found.error / contract.tolerance, bool(caught), seconds)
+        exact = contract.value()
+    greek_flags = sum("price is sound" in str(warning.message) for warning in caught)
+    errors = abs(found.price - exact.price) / contract.tolerance, found.error / contract.tolerance
+    greek_error = max(
+        abs(getattr(found, name) - getattr(exact, name)) / max(abs(getattr(exact, name)), least)
+        for name, least in _least_greeks(contract).items()
+    )
+    return Trial(contract, *errors, len(caught) > greek_flags, greek_error, bool(caught), seconds)
+
+
+def _least_greeks(contract: Contract) -> dict[str, float]:
+    """Small beside those of a vanilla or a digital at the money. A smaller Greek is judged against these."""
+    spot, expiry, model = (contract.arguments[name] for name in ("spot", "expiry", "model"))
+    vol = math.sqrt(hx.variance(spot, 0, 0, expiry, model).variance)
+    width = spot * vol * math.sqrt(expiry)
+    price = 1.0 if contract.function == "touch" else width
+    return {"delta": 0.01 * price / width, "gamma": 0.05 * price / width**2, "vega": 0.01 * price / vol}
+
+
+def _contract(random: np.random.Generator, kind: str) -> Contract:
+    """A third of the barriers and touches have cash dividends."""
+    contract = random_contract(random, kind)
+    if contract.function in ("barrier", "touch") and random.random() < 1 / 3:
+        spot, times = contract.arguments["spot"], random.uniform(0, contract.arguments["expiry"], random.integers(1, 5))
+        contract.arguments["cash_dividends"] = [(time, spot * random.uniform(0.002, 0.02)) for time in times]
+    return contract
 
 
 def trials(count: int, seed: int) -> Iterator[Trial]:
     random = np.random.default_rng(seed)
-    return (trial(random_contract(random, KINDS[index % len(KINDS)])) for index in range(count))
+    return (trial(_contract(random, KINDS[index % len(KINDS)])) for index in range(count))
 
 
 def summary(done: list[Trial]) -> Iterator[Figure]:
@@ -64,6 +92,9 @@ def summary(done: list[Trial]) -> Iterator[Figure]:
     yield Figure("Grid, errors that `error` covers", 100 * (errors <= estimates).mean(), among, at_least=95, unit="%")
     ratio = float(np.median(estimates[inexact] / errors[inexact]))
     yield Figure("Grid, median of `error` over the error", ratio, among, at_most=100)
+    worst = max(each.greek_error for each in done if not each.greek_flagged)
+    yield Figure("Grid, worst unflagged error of a Greek", 100 * worst, among, at_most=5, unit="%")
+    yield Figure("Grid, flagged with Greeks", 100 * np.mean([each.greek_flagged for each in done]), among, unit="%")
 
 
 def figures() -> Iterator[Figure]:

@@ -8,8 +8,10 @@ import QuantLib as ql
 import heston_xl as hx
 from benchmarks import peers
 from benchmarks.harness import Figure, duration, median_times, nudged, ratio, require
+from heston_xl.sheet import call
 
 _MODEL, _RATE = hx.Model(0.04, 1.5, 0.04, 0.6, -0.7), 0.03
+_INDEX = hx.Model(0.015, 3.5, 0.05, 1.4, -0.72)
 _MARKET = (_RATE, 0.0, 1.0, _MODEL)
 
 
@@ -27,7 +29,7 @@ def _quantlib(option, engine_for):
 
 def _contests():
     """The name, the value from far finer grids of another solver, and both pricers as functions of the spot."""
-    put, call = (ql.PlainVanillaPayoff(side, 100.0) for side in (ql.Option.Put, ql.Option.Call))
+    put, call_payoff = (ql.PlainVanillaPayoff(side, 100.0) for side in (ql.Option.Put, ql.Option.Call))
     american = ql.VanillaOption(put, ql.AmericanExercise(peers.TODAY, peers.TODAY + 365))
     yield (
         "American put",
@@ -39,7 +41,7 @@ def _contests():
         ("Down-and-out call", 6.840514, ql.Barrier.DownOut, 90.0, 0.0),
         ("Up-and-out call", 4.18072, ql.Barrier.UpOut, 0.0, 120.0),
     ):
-        option = ql.BarrierOption(kind, lower or upper, 0.0, call, ql.EuropeanExercise(peers.TODAY + 365))
+        option = ql.BarrierOption(kind, lower or upper, 0.0, call_payoff, ql.EuropeanExercise(peers.TODAY + 365))
         yield (
             name,
             value,
@@ -61,11 +63,26 @@ def figures() -> Iterator[Figure]:
         detail = ", ".join(f"{side} {duration(time)} and off by {error:.1e}" for side, time, error in sides)
         yield Figure(f"{name}, speed over QuantLib", times[0] / times[1], detail, at_least=3)
 
-    def american(strikes):
-        return _on_a_new_spot(lambda spot: hx.american("P", strikes, spot, *_MARKET))
+    # Only a sheet can ask for a price alone: Greeks beside the boundary of exercise take finer grids.
+    table = call("HESTON_MODEL", 0.04, 1.5, 0.04, 0.6, -0.7)
 
-    chain = ("21 strikes", american(np.linspace(80, 120, 21)))
+    def american(strikes):
+        return _on_a_new_spot(lambda spot: call("HESTON_AMERICAN", "P", strikes, spot, _RATE, 0.0, 1.0, table))
+
+    chain = ("21 strikes", american(np.linspace(80, 120, 21)[:, None].tolist()))
     yield ratio("American chain, time over one option", chain, ("one", american(100.0)), rounds=5, at_most=2)
+
+    def down_and_out(moves):
+        return _on_a_new_spot(lambda spot: hx.barrier("P", 100.0, spot * moves, *_MARKET, 70.0))
+
+    ladder = ("11 spots", down_and_out(np.linspace(0.8, 1.2, 11)))
+    yield ratio("Barrier ladder, time over one spot", ladder, ("one", down_and_out(1.0)), rounds=5, at_most=3)
+
+    def daily(spot):
+        return hx.barrier("C", 100.0, spot, 0.04, 0.012, 1.0, _INDEX, upper=120.0, dates=np.arange(1, 253) / 252)
+
+    (time,) = median_times(_on_a_new_spot(daily), rounds=3)
+    yield Figure("Up-and-out call watched daily for a year", time, "on an index's model", unit=" s")
 
     def asian(spot):
         return hx.asian("C", 100.0, spot, *_MARKET, "1M").price

@@ -54,6 +54,8 @@ def evaluate_barrier(
     at_expiry, at_hit = (none, rebates) if knock == "OUT" else (-rebates, none)
     tolerances = np.where(drops & (knock == "IN"), TOLERANCE / 2, TOLERANCE) * options.spots
     values, faults = evaluate_knock_out(options, model, schedule, cash, KnockOut(at_expiry, at_hit, tolerances))
+    if knock == "OUT" and options.is_bump:
+        return finished(Outcome(values, faults), options)
     on_grid = knock == "IN" and (drops.any() or options.is_bump)
     jobs = list(european_jobs(options, model, cash, TOLERANCE / 2)) if on_grid else []
     whole, whole_faults = european(options, model, jobs)

@@ -1,12 +1,15 @@
 """Random contracts for the grid, on models like those that fits to real markets give."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
 import heston_xl as hx
 from heston_xl.core.rows import RHO
+from heston_xl.engines.grid import batch
 from tests.support.cases import log_uniform
 
 KINDS = ("american", "bermudan", "dividends", "barrier", "watched", "touch", "asian")
@@ -93,6 +96,16 @@ def random_contract(random, kind):
     terms |= {"knock": str(random.choice(["OUT", "IN"])), "dates": dates if kind == "watched" else None}
     terms["rebate"] = spot * deviation * random.uniform(0, 0.2) if random.random() < 0.3 else 0.0
     return Contract(kind, market, "barrier", option | terms)
+
+
+def random_problems(kind, count, seed=0):
+    """What the solver is asked for random contracts, of one `Problem.kind`."""
+    random, problems = np.random.default_rng(seed), []
+    while len(problems) < count:
+        with mock.patch.object(batch, "mesh_of", side_effect=ArithmeticError) as mesh_of, suppress(hx.HestonError):
+            random_contract(random, str(random.choice(KINDS))).value()
+        problems += [call.args[0] for call in mesh_of.call_args_list if call.args[0].kind == kind]
+    return problems[:count]
 
 
 def exactly_known(random, kind):

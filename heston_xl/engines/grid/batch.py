@@ -12,6 +12,7 @@ from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import Options, describe
 from heston_xl.core.outcome import Outcome
+from heston_xl.core.timeline import changes_of
 from heston_xl.engines.grid.errors import GREEK_LIMIT
 from heston_xl.engines.grid.frozen import Choice, store, stored
 from heston_xl.engines.grid.problem import Problem
@@ -61,7 +62,7 @@ def solve_jobs(jobs: Iterable[Job], options: Options, tag: str) -> Outcome:
     checked, frozen = list(_within_limits(jobs)), options.frozen
     if frozen and frozen.bumps:
         checked = [_part(job, *part) for job in checked for part in stored(frozen, tag, job.places)]
-    for job, solved in zip(checked, threads.run(partial(_solved, options), checked), strict=True):
+    for job, solved in zip(checked, threads.run(partial(_solved, options, len(checked) == 1), checked), strict=True):
         (readings, errors, choice), places, units = solved, job.places, job.units
         with np.errstate(all="ignore"):
             vegas = readings[VARIANCE_SLOPE] * job.problem.variance_per_vol
@@ -119,7 +120,7 @@ def _within_limits(jobs: Iterable[Job]) -> Iterator[Job]:
     for job in jobs:
         problem = job.problem
         dates: Sequence[Floats] = problem.dates
-        periods = sum(map(len, dates)) + problem.model.segments(problem.expiry).shape[1]
+        periods = sum(map(len, dates)) + 1 + int(changes_of(problem.model.intervals).searchsorted(problem.expiry))
         total += periods
         limits.require_within("the number of dates and intervals in one solve", periods, MAX_PERIODS)
         limits.require_within("solves x (dates + intervals)", total, MAX_SOLVES_TIMES_PERIODS)
@@ -135,12 +136,12 @@ def _part(job: Job, positions: Ints, choice: Choice | None) -> Job:
     return Job(problem, job.places[positions], job.units[positions], choice, job.control and part_of(job.control))
 
 
-def _solved(options: Options, job: Job) -> tuple[Floats, Floats, Choice | None]:
+def _solved(options: Options, alone: bool, job: Job) -> tuple[Floats, Floats, Choice | None]:
     """The readings and errors of a `Solution`, and a choice to store. NaN where the scales are beyond any mesh."""
     problem, choice, no_errors = job.problem, job.choice, np.zeros((READINGS, len(job.places)))
     with np.errstate(all="ignore"):
         try:
-            solver = Solver(problem, choice.mesh if choice else mesh_of(problem))
+            solver = Solver(problem, choice.mesh if choice else mesh_of(problem), alone)
             if choice:
                 return extrapolated(solver, choice.levels) + choice.offsets, no_errors, None
             if job.control:

@@ -44,14 +44,12 @@ class Weights(NamedTuple):
     correction: float
 
 
-_AMERICAN = Weights(2.0, 0.8, 0.25, 0.18)
-_ALWAYS_WATCHED = Weights(2.0, 2.0, 0.25, 0.6)
-_SMOOTH = Weights(2.0, 2.0, 0.25, 0.28)
-
-
-def weights_of(problem: Problem) -> Weights:
-    """For each kind of contract."""
-    return _AMERICAN if problem.american else _ALWAYS_WATCHED if problem.always_watched else _SMOOTH
+WEIGHTS = {
+    "smooth": Weights(2.0, 2.0, 0.25, 0.28),
+    "american": Weights(2.0, 0.8, 0.25, 0.18),
+    "always watched": Weights(2.0, 2.0, 0.25, 0.6),
+    "watched on dates": Weights(2.0, 2.0, 0.25, 0.28),
+}
 
 
 def error_terms(problem: Problem, earlier: Extrapolation, latest: Extrapolation) -> Floats:
@@ -64,7 +62,7 @@ def error_terms(problem: Problem, earlier: Extrapolation, latest: Extrapolation)
 
 def price_errors(problem: Problem, earlier: Extrapolation, latest: Extrapolation) -> Floats:
     """For each spot, in the problem's units."""
-    squares = (np.square(weights_of(problem))[:, None] * error_terms(problem, earlier, latest)).sum(axis=0)
+    squares = (np.square(WEIGHTS[problem.kind])[:, None] * error_terms(problem, earlier, latest)).sum(axis=0)
     errors: Floats = np.hypot(np.sqrt(squares), _LEAST_ERROR * problem.tolerances)
     return errors
 

@@ -1,46 +1,43 @@
 """The nodes in the spot and in the variance. Each level of refinement divides the same stretched coordinate."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.engines.grid.resolution import resolution_of
+from heston_xl.engines.grid.resolution import RESOLUTIONS
 from heston_xl.engines.grid.spread import FARTHEST, Spread
 from heston_xl.kernels.grid.mesh import stretch, unstretch
 
 _LEAST_CELLS = 5
 
 
-class Axis(NamedTuple):
+class Axis:
     """At level 1, nodes are `step` apart in the stretched coordinate, and one is `offset` steps from `anchor`.
 
     They cover `low` to `high`, and overshoot an end that is not the anchor or a whole number of steps from it. So the
     nodes move continuously with the inputs, and one comes or goes only where it makes no difference.
     """
 
-    clusters: Floats
-    low: float
-    high: float
-    anchor: float
-    step: float
-    offset: float = 0.0
+    def __init__(
+        self, clusters: Floats, low: float, high: float, anchor: float, step: float, offset: float = 0.0
+    ) -> None:
+        self._clusters, self._step, self._offset = clusters, step, offset
+        self._bracket = low - 2 * (high - low), high + 2 * (high - low)
+        self._low, self._high, self._anchor = (float(stretch(clusters, at)[0]) for at in (low, high, anchor))
+        # At level 1.
+        self.cells = (self._high - self._low) / step
 
     def nodes(self, level: int) -> Floats:
-        low, high, anchor = (stretch(self.clusters, at)[0] for at in (self.low, self.high, self.anchor))
-        step = self.step / level
-        first = math.floor((low - anchor) / step - self.offset + 1e-9)
-        last = math.ceil((high - anchor) / step - self.offset - 1e-9)
-        targets = anchor + step * (np.arange(first, last + 1) + self.offset)
-        nodes, margin = np.empty(len(targets)), 2 * (self.high - self.low)
-        unstretch(self.clusters, targets, self.low - margin, self.high + margin, nodes)
+        """In ascending order."""
+        step = self._step / level
+        first = math.floor((self._low - self._anchor) / step - self._offset + 1e-9)
+        last = math.ceil((self._high - self._anchor) / step - self._offset - 1e-9)
+        targets = self._anchor + step * (np.arange(first, last + 1) + self._offset)
+        nodes = np.empty(len(targets))
+        unstretch(self._clusters, targets, *self._bracket, nodes)
         return nodes
-
-    def cells(self) -> float:
-        """At level 1."""
-        return _span(self.clusters, self.low, self.high) / self.step
 
 
 def _span(clusters: Floats, low: float, high: float) -> float:
@@ -53,7 +50,7 @@ def _step(clusters: Floats, low: float, high: float, density: float) -> float:
 
 def variance_axis(problem: Problem, spread: Spread) -> Axis:
     """In the root of the variance, whose own diffusion is even."""
-    resolution, today, usual = resolution_of(problem), math.sqrt(problem.model.initial_variance), spread.usual_root
+    resolution, today, usual = RESOLUTIONS[problem.kind], math.sqrt(problem.model.initial_variance), spread.usual_root
     about_today = today, 0.2 * math.hypot(today, 0.3 * usual), resolution.todays_weight, 1.0
     clusters = np.array([(0.0, resolution.even_roots * usual, 1.0, 1.0), about_today])
     return Axis(
@@ -88,7 +85,7 @@ def _strike_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
     table = np.array(clusters)
     least = min(float(problem.spots.min()), problem.strike)
     most = max(float(problem.spots.max()), problem.strike + paid)
-    step = _step(table, strike - reach, strike + reach, resolution_of(problem).spots)
+    step = _step(table, strike - reach, strike + reach, RESOLUTIONS[problem.kind].spots)
     return Axis(table, _log(max(least - paid, 1e-3 * least)) - reach, _log(most) + reach, strike, step)
 
 
@@ -127,9 +124,9 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
             beyond = min(3 * spread.highest_vol * math.sqrt(gaps.max()) + carry + spread.core, reach)
             low = min(lower, least) - beyond if problem.lower else low
             high = _log(math.exp(max(upper, most)) + paid) + beyond if problem.upper else high
-    table, resolution = np.array(clusters), resolution_of(problem)
+    table, resolution = np.array(clusters), RESOLUTIONS[problem.kind]
     if len(barriers) == 2:
-        step = _span(table, lower, upper) / resolution.corridor
+        step = _span(table, lower, upper) / round(resolution.corridor)
     else:
         step = _step(table, low, high, resolution.spots)
     return Axis(table, low, high, barriers[0], step, 0.0 if problem.always_watched else 0.5)

@@ -66,6 +66,13 @@ class Problem:
         return float(2 * math.sqrt(self.model.initial_variance) / self.model.intervals[SCALE, 0])
 
     @property
+    def kind(self) -> str:
+        """What decides how the error falls as the grid is refined."""
+        if self.has_barrier:
+            return "always watched" if self.always_watched else "watched on dates"
+        return "american" if self.american else "smooth"
+
+    @property
     def has_barrier(self) -> bool:
         return bool(self.lower or self.upper)
 

@@ -1,7 +1,7 @@
 """Solves on finer and finer grids, and extrapolates, until the estimated error is within the tolerance."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +69,9 @@ def refine(solver: Solver, greeks: bool) -> Solution:
 def extrapolations(solver: Solver, levels: list[int]) -> Iterator[Extrapolation]:
     """One at each level from the second, solved when it is asked for."""
     probes = _probes(solver)
-    solved = (solver.solve(level, probes.ravel()).reshape(READINGS, *probes.shape) for level in levels)
+    first, later = solver.solve_all(levels[:3], probes.ravel()), levels[3:]
+    flat = chain(first, (solver.solve(level, probes.ravel()) for level in later))
+    solved = (readings.reshape(READINGS, *probes.shape) for readings in flat)
     previous = None
     for pair, (coarse, fine) in zip(pairwise(levels), pairwise(solved), strict=True):
         correction = _correction(coarse, fine, pair)
@@ -80,7 +82,7 @@ def extrapolations(solver: Solver, levels: list[int]) -> Iterator[Extrapolation]
 
 def extrapolated(solver: Solver, levels: tuple[int, int] = _LEVELS[:2]) -> Floats:
     """The readings from two levels, with no estimate of their error."""
-    coarse, fine = (solver.solve(level, solver.problem.spots) for level in levels)
+    coarse, fine = solver.solve_all(levels, solver.problem.spots)
     return fine + _correction(coarse, fine, levels)
 
 

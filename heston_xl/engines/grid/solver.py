@@ -1,6 +1,7 @@
 """One problem, solved at any level of refinement."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,15 @@ from heston_xl.engines.grid.meshes import Axis, barrier_logs, spot_axis, varianc
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.spread import Spread, spread_of
 from heston_xl.engines.grid.time_grid import TimeGrid
+from heston_xl.kernels import threads
 from heston_xl.kernels.grid.interpolation import POINTS, read_off
 from heston_xl.kernels.grid.layout import DROP, READINGS, SLOPE, VALUE
 from heston_xl.kernels.grid.march import march, new_fields
 
 # At level 1. A mesh of real inputs has a few dozen.
 _MOST_CELLS = 500
+# Nodes times steps: a millisecond or two, beside which waking a thread is cheap.
+_WORTH_SHARING = 2e5
 
 
 class Mesh(NamedTuple):
@@ -40,21 +44,35 @@ def mesh_of(problem: Problem) -> Mesh:
     if not all(map(math.isfinite, spread)):
         raise ArithmeticError("the variance overflows")
     axes = spot_axis(problem, spread), variance_axis(problem, spread)
-    if not all(POINTS / 2 <= axis.cells() <= _MOST_CELLS for axis in axes):
+    if not all(POINTS / 2 <= axis.cells <= _MOST_CELLS for axis in axes):
         raise ArithmeticError("the mesh is degenerate")
     return Mesh(problem, spread, *axes, TimeGrid(problem, spread))
 
 
 class Solver:
-    """Solves a problem on its own mesh, or on that of a problem that it is a bump of."""
+    """Solves a problem on its own mesh, or on that of one that it is a bump of. If it is `alone`, on all cores."""
 
-    def __init__(self, problem: Problem, mesh: Mesh) -> None:
-        self.problem, self.mesh = problem, mesh
+    def __init__(self, problem: Problem, mesh: Mesh, alone: bool = False) -> None:
+        self.problem, self.mesh, self._alone = problem, mesh, alone
         self._times = mesh.times if mesh.problem is problem else TimeGrid(problem, mesh.spread, mesh.times)
 
     def work(self, level: int) -> float:
         """Nodes times steps."""
-        return self.mesh.spots.cells() * self.mesh.variances.cells() * float(self._times.counts.sum()) * level**3
+        return self.mesh.spots.cells * self.mesh.variances.cells * level**2 * self._times.size(level)
+
+    def solve_all(self, levels: Sequence[int], spots: Floats) -> list[Floats]:
+        """`solve` at each of `levels`, which ascend."""
+        waiting, solved = iter(levels[::-1]), {}
+
+        def work() -> None:
+            with np.errstate(all="ignore"):
+                for level in waiting:
+                    solved[level] = self.solve(level, spots)
+
+        helpers = threads.start_helpers(work) if self._alone and self.work(levels[-1]) > _WORTH_SHARING else []
+        work()
+        threads.join(helpers)
+        return [solved[level] for level in levels]
 
     def solve(self, level: int, spots: Floats) -> Floats:
         """A column for each spot, with the rows that `layout` names. The level is 2 or more."""

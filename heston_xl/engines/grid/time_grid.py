@@ -12,7 +12,7 @@ from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.timeline import SAME_TIME, changes_of
 from heston_xl.engines.grid.coefficients import Coefficients
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.engines.grid.resolution import resolution_of
+from heston_xl.engines.grid.resolution import RESOLUTIONS
 from heston_xl.engines.grid.spread import Spread
 from heston_xl.kernels.grid import layout
 
@@ -47,26 +47,35 @@ class TimeGrid:
             np.arcsin(np.sqrt((self._origins - at) / self._spans)) for at in (breaks[1:], breaks[:-1])
         )
         self.counts = self._counts(spread) if frozen is None or kept is None else frozen.counts[1 - len(breaks) :]
+        # Each step only halves the ripples that a watch leaves, so a period of few steps gets more at every level.
+        self._spare_steps = 2.0 * ((self.counts == 1) & (self._starts == 0) & (len(problem.watch_dates) > 0))
 
     def _counts(self, spread: Spread) -> Floats:
-        problem, resolution = self._problem, resolution_of(self._problem)
+        problem, resolution = self._problem, RESOLUTIONS[self._problem.kind]
         whole = resolution.steps * (1 + resolution.stiff_steps * math.log(spread.stiffness))
         if problem.american:
             # Exercise leaves an error of the first order in time, which grows with the price and escapes extrapolation.
             whole *= math.hypot(1, 1.8 * min(spread.deviation, 2.0))
         # A short stretch needs more than its share, and one near today more again, as little time smooths what it left.
         in_stretch = whole * (self._spans / problem.expiry) ** 0.75 * (problem.expiry / self._origins) ** 0.35
-        wanted = np.maximum(in_stretch, resolution.least_steps) * (self._ends - self._starts) / (math.pi / 2)
+        shares = np.maximum(resolution.many_dates * self._spans / problem.expiry, 4 * self._spans / self._origins)
+        least = np.maximum(resolution.least_steps * np.minimum(shares, 1.0), 1.0)
+        wanted = np.maximum(in_stretch, least) * (self._ends - self._starts) / (math.pi / 2)
         # Where steps start from nothing the first can be a part of one, so that their number does not move the price.
         counts: Floats = np.where((self._starts == 0) & (wanted > 4), wanted, np.maximum(np.ceil(wanted - 1e-6), 1))
         return counts
 
+    def size(self, level: int) -> float:
+        """The number of steps."""
+        return float((self.counts * level + self._spare_steps).sum())
+
     def steps(self, level: int) -> Floats:
         """The table that `layout` describes."""
-        counts = np.ceil(self.counts * level).astype(np.int64)
+        wanted = self.counts * level + self._spare_steps
+        counts = np.ceil(wanted).astype(np.int64)
         period, firsts = np.arange(len(counts)).repeat(counts), counts.cumsum() - counts
         taken = np.arange(len(period)) - firsts[period]
-        angles = self._ends[period] - taken * ((self._ends - self._starts) / (self.counts * level))[period]
+        angles = self._ends[period] - taken * ((self._ends - self._starts) / wanted)[period]
         times = np.append(self._origins[period] - self._spans[period] * np.sin(angles) ** 2, self._problem.expiry)
         steps = np.zeros((len(times), layout.STEP_COLUMNS))
         steps[:-1, : layout.EXERCISE] = self._coefficients.between(times)

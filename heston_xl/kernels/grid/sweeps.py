@@ -52,16 +52,17 @@ def add_operator(
 
 
 @inline
-def _veiled(row: int) -> int:
+def _opaque(row: int) -> int:
     """The same row. Where LLVM sees a plain count, it tests whole fields for overlap, and then runs scalar code."""
     return row ^ (row >> 40)
 
 
 @routine
 def factor_x(inverses: Floats, uppers: Floats, along_x: Floats, v: Floats, implicit: float) -> None:
+    """Thomas's elimination along x, for every v at once."""
     end = uint64(len(v) - 1)
     for count in range(1, len(along_x) - 1):
-        i = _veiled(count)
+        i = _opaque(count)
         row, inverse, upper, upper_before = along_x[i], inverses[i], uppers[i], uppers[i - 1]
         diffuse_down, diffuse_up = implicit * row[DIFFUSE_DOWN], implicit * row[DIFFUSE_UP]
         drift_down, drift_up = implicit * row[DRIFT_DOWN], implicit * row[DRIFT_UP]
@@ -76,15 +77,16 @@ def factor_x(inverses: Floats, uppers: Floats, along_x: Floats, v: Floats, impli
 def solve_x(
     target: Floats, source: Floats, inverses: Floats, uppers: Floats, along_x: Floats, v: Floats, implicit: float
 ) -> None:
+    """target = the solution along x for `source`, with the factors of `factor_x`."""
     end = uint64(len(v) - 1)
     for count in range(1, len(along_x) - 1):
-        i = _veiled(count)
+        i = _opaque(count)
         out, before, given, inverse = target[i], target[i - 1], source[i], inverses[i]
         diffuse_down, drift_down = implicit * along_x[i, DIFFUSE_DOWN], implicit * along_x[i, DRIFT_DOWN]
         for j in range(_ONE, end):
             out[j] = (given[j] + (v[j] * diffuse_down + drift_down) * before[j]) * inverse[j]
     for count in range(len(along_x) - 3, 0, -1):
-        i = _veiled(count)
+        i = _opaque(count)
         out, after, upper = target[i], target[i + 1], uppers[i]
         for j in range(_ONE, end):
             out[j] += upper[j] * after[j]
@@ -107,6 +109,7 @@ def factor_v(factors: Floats, along_v: Floats, implicit: float) -> None:
 
 @routine
 def solve_v(u: Floats, factors: Floats, rows: int) -> None:
+    """In place, with the factors of `factor_v`."""
     last = uint64(u.shape[1] - 2)
     lowers, inverses, uppers, thirds = factors[_LOWER], factors[_INVERSE], factors[_UPPER], factors[_THIRD]
     for top in range(1, rows + 1, BLOCK):
