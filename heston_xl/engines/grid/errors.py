@@ -68,10 +68,12 @@ def price_errors(problem: Problem, earlier: Extrapolation, latest: Extrapolation
 
 
 def greek_errors(solver: Solver, earlier: Extrapolation, latest: Extrapolation) -> Floats:
-    """For each Greek and spot, as a share of its size. `python -m benchmarks.grid_sweep` measures what this misses."""
-    changes = np.square(latest.change[SLOPE:])
-    squares = changes[:, 0] + 0.04 / changes.shape[1] * changes.sum(axis=1)
-    squares += (0.3 * latest.correction[SLOPE:, 0]) ** 2 + (0.25 * earlier.change[SLOPE:, 0]) ** 2
+    """For each Greek and spot, as a share of its size. `python -m benchmarks.grid_sweep` measures what this misses.
+
+    The probes do not count: one of them may be where exercise begins, and gamma jumps.
+    """
+    squares = latest.change[SLOPE:, 0] ** 2 + (0.25 * earlier.change[SLOPE:, 0]) ** 2
+    squares += (0.3 * latest.correction[SLOPE:, 0]) ** 2
     shares: Floats = np.sqrt(squares) / greek_sizes(solver, latest)
     return shares
 

@@ -55,7 +55,7 @@ def refine(solver: Solver, greeks: bool) -> Solution:
                 misses[1] = np.fmax(misses[1], found[SLOPE:].max(axis=0) / GREEK_AIM)
         if problem.has_barrier:
             misses = misses.max(axis=1, keepdims=True)
-        # NaN counts as met, as no finer grid would mend it.
+        # NaN counts as met, as no finer grid would cure it.
         unmet = np.minimum(np.fmax(misses - _SURELY_MET, 0.0) / (1 - _SURELY_MET), 1.0)
         left = unsettled * unmet**2 * (3 - 2 * unmet)
         shares, unsettled = (unsettled - left).repeat((1, READINGS - 1), axis=0), left
