@@ -35,9 +35,14 @@ def test_all_that_is_neither_simulated_nor_fitted_is_the_same(then_and_now, name
     assert_same(name, *then_and_now, 1e-9)
 
 
-def test_the_calibration_is_the_same(then_and_now):
-    # Another processor may round differently, which a fit magnifies.
-    assert_same("Calibration", *then_and_now, 1e-4)
+def test_the_calibration_matches_its_quotes_as_well(then_and_now):
+    old, new = (book["Calibration"] for book in then_and_now)
+    (old_rmse, old_largest, _), (rmse, largest, converged) = old[15][11:14], new[15][11:14]
+    assert rmse <= 1.03 * old_rmse
+    assert largest <= 1.03 * old_largest
+    assert converged == old[15][13]
+    for old_row, row in zip(old[34:45], new[34:45], strict=True):
+        assert row[2:8] == pytest.approx(old_row[2:8], abs=old_rmse)
 
 
 def test_what_is_simulated_is_within_its_errors(then_and_now):

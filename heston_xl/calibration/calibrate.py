@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heston_xl.calibration.diagnostics import diagnose, outlier_warnings
 from heston_xl.calibration.gaps import filled_in, left_out
 from heston_xl.calibration.intervals import given_lengths
 from heston_xl.calibration.quotes import QUOTE_TERMS, Quotes
-from heston_xl.calibration.search import Manner, Search
-from heston_xl.calibration.verdict import judge, wild_quotes
+from heston_xl.calibration.search import Search
 from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
@@ -46,8 +46,8 @@ def calibrate(
     """Minimise sum(weights * (model vol - vols)**2). A vol that is None, masked or 0 is left out.
 
     `ts` asks for a piecewise fit. The result has the form of `start`, and its intervals unless `ts` is given. `fixed`
-    names parameters to hold at their starting values. AccuracyWarning names what is doubtful: no convergence, a wild
-    quote, a parameter on a bound, or expiries that look like days.
+    names parameters to hold at their starting values. AccuracyWarning names what is doubtful: no convergence, an
+    outlier, a parameter on a bound, or expiries that look like days.
     """
     weights = 1.0 if weights is None else weights
     absent = left_out(strikes, expiry, vols, weights)
@@ -66,8 +66,7 @@ def evaluate_calibration(
     """`given` has the rows of QUOTE_TERMS. Returns the fit and, if anything about it is doubtful, IFAIL 14."""
     with np.errstate(all="ignore"):
         quotes = Quotes(given)
-        start = None if start is None else require_model(start)
-        search = Search(quotes, Manner())
-        fit = search.run(None if ts is None else given_lengths(ts), start, fixed)
-        rmse, largest, converged, warning = judge(quotes, fit, search.iterations, wild_quotes(quotes, fit))
+        search = Search(quotes, robust=False, start=None if start is None else require_model(start))
+        fit = search.run(None if ts is None else given_lengths(ts), fixed)
+        rmse, largest, converged, warning = diagnose(quotes, fit, search.iterations, outlier_warnings(quotes, fit))
     return Calibration(fit.trial.model, rmse, largest, search.iterations, converged), warning

@@ -22,6 +22,7 @@ _WIDEST = 300.0
 
 
 def is_dense(quotes: Quotes) -> bool:
+    """Whether condensing the quotes would save time."""
     return quotes.count > 1.5 * _POINTS * quotes.expiry_count + _FEWEST_SAVED and bool(abs(quotes.k).max() < _WIDEST)
 
 

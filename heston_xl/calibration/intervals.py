@@ -19,11 +19,13 @@ _QUOTES_IN_AN_INTERVAL = 5
 
 
 def given_lengths(ts: ArrayLike) -> Floats:
-    lengths: Floats = Model(0.0, 0.0, 0.0, 0.0, 0.0, ts).intervals[DT]
+    """The user's `ts`, checked as a model checks it."""
+    lengths: Floats = Model(v0=0.0, kappa=0.0, theta=0.0, xi=0.0, rho=0.0, ts=ts).intervals[DT]
     return lengths
 
 
 def read_word(ts: str) -> str:
+    """The one of WORDS that `ts` spells, or IFAIL 7."""
     word = names.squeezed(ts).upper()
     if word not in WORDS:
         reason = f"ts = {rules.shown(ts)}, must be {', '.join(WORDS)} or the lengths of the intervals"
@@ -32,6 +34,7 @@ def read_word(ts: str) -> str:
 
 
 def each_expiry(quotes: Quotes) -> Floats:
+    """Intervals that end at each expiry."""
     return _ending_at(quotes.expiries[quotes.edges[:-1]])
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from heston_xl.calibration import intervals, wild
+from heston_xl.calibration import intervals, outliers
+from heston_xl.calibration.diagnostics import diagnose
 from heston_xl.calibration.quote_table import ASK, BID, NONE, SIDED, read_quote_table
 from heston_xl.calibration.quotes import Points, Quotes, Trial
-from heston_xl.calibration.search import Manner, Search
+from heston_xl.calibration.search import Search
 from heston_xl.calibration.spreads import spread_weights
-from heston_xl.calibration.start import on_intervals
-from heston_xl.calibration.verdict import judge
+from heston_xl.calibration.start import flattened
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError
@@ -54,7 +54,7 @@ def fit(
     start: Model | None = None,
     fixed: Iterable[str] | str | None = (),
 ) -> MarketFit:
-    """Fit the vols of a quote table, weighted by their spreads, with wild quotes discounted.
+    """Fit the vols of a quote table, weighted by their spreads, with outliers discounted.
 
     `quotes` is what `quotes` or `fx_quotes` returns, a dict of columns, a DataFrame, or rows under a header. It needs
     expiry, strike, forward and vol. `ts` is lengths, "AUTO", "FLAT" or "EACH": by default AUTO, or the intervals of a
@@ -76,24 +76,23 @@ def evaluate_fit(
         start = None if start is None else require_model(start)
         word = intervals.read_word(ts) if isinstance(ts, str) else intervals.AUTO if ts is None else None
         if word == intervals.FLAT and start is not None:
-            start = _flattened(start, float(quotes.expiries[-1]))
+            start = flattened(start, float(quotes.expiries[-1]))
         if word == intervals.FLAT or (ts is None and start is not None and start.intervals.shape[1] > 1):
             lengths = None
         elif ts is None or word is not None:
             lengths = intervals.a_few(quotes) if word == intervals.AUTO else intervals.each_expiry(quotes)
         else:
             lengths = intervals.given_lengths(ts)
-        steady = word == intervals.AUTO or quotes.expiry_count == 1
-        search = Search(quotes, Manner(robust=True, steady=steady, lenient=True))
-        found = search.run(lengths, start, fixed)
-        rmse, largest, converged, warning = judge(quotes, found, search.iterations)
+        search = Search(quotes, robust=True, start=start)
+        found = search.run(lengths, fixed)
+        rmse, largest, converged, warning = diagnose(quotes, found, search.iterations)
 
         model = found.trial.model
         _add_model(table, given, model)
         order = np.flatnonzero(table["weight"] > 0)[quotes.order]
         bids, asks, prices = (table[name][order] for name in ("bid", "ask", "model_price"))
         quoted, inside = ~np.isnan(bids + asks), (bids <= prices) & (prices <= asks)
-        expiries = _by_expiry(quotes, found.errors, quoted, inside)
+        expiries = _by_expiry(quotes, model, found.errors, quoted, inside)
         share, feller = float(inside.sum() / quoted.sum()), _feller(model, float(quotes.expiries[-1]))
     return MarketFit(model, rmse, largest, share, converged, feller, expiries, table), warning
 
@@ -105,11 +104,6 @@ def _as_table(given: Options) -> Table:
         weights = spread_weights(given.expiries, given.strikes, forwards, discounts, vols, bids, asks)
     columns = given.expiries, given.strikes, given.signs, bids, asks, vols, weights, forwards, discounts
     return dict(zip("expiry strike call_put bid ask vol weight forward discount".split(), columns, strict=True))
-
-
-def _flattened(start: Model, horizon: float) -> Model:
-    """With the parameters that hold halfway to `horizon`."""
-    return Model.from_parameters(start.form, on_intervals(start, np.array([horizon])).parameters)
 
 
 def _add_model(table: Table, given: Options, model: Model) -> None:
@@ -127,7 +121,7 @@ def _add_model(table: Table, given: Options, model: Model) -> None:
     table["model_price"] = np.where(is_call, calls, puts)
 
 
-def _by_expiry(quotes: Quotes, errors: Floats, quoted: Bools, inside: Bools) -> Table:
+def _by_expiry(quotes: Quotes, model: Model, errors: Floats, quoted: Bools, inside: Bools) -> Table:
     firsts, counts = quotes.edges[:-1], np.diff(quotes.edges)
 
     def total(values: Floats | Bools) -> Floats:
@@ -140,7 +134,7 @@ def _by_expiry(quotes: Quotes, errors: Floats, quoted: Bools, inside: Bools) -> 
         "max_error": np.maximum.reduceat(abs(errors), firsts),
         "bias": total(errors) / counts,
         "inside": total(inside) / total(quoted),
-        "wild": total(wild.deviations(quotes, errors) > wild.DOUBTFUL).astype(np.int64),
+        "wild": total(outliers.deviations(quotes, model, errors) > outliers.THRESHOLD).astype(np.int64),
     }
 
 

@@ -94,12 +94,23 @@ class Quotes(Points):
         self.root_weights: Floats = np.sqrt(weights / weights.mean())
 
     def reweighted(self, factors: Floats) -> "Quotes":
+        """The same quotes, with their weights multiplied by `factors`."""
         changed = copy.copy(self)
         changed.root_weights = self.root_weights * np.sqrt(factors)
         return changed
 
+    def errors(self, model: Model) -> Floats:
+        """The model's vols less the quotes."""
+        return Trial(self, model).vols - self.vols
+
+    def squares(self, errors: Floats) -> float:
+        """The weighted sum of squares of `errors` in vol."""
+        return float(np.square(errors * self.root_weights).sum())
+
     def residuals(self, vols: Floats) -> Floats:
+        """The weighted errors of a model's `vols`."""
         return (vols - self.vols) * self.root_weights
 
     def jacobian(self, of_vols: Floats) -> Floats:
+        """The derivatives of the residuals, from those of the vols."""
         return of_vols * self.root_weights[:, None]

@@ -23,18 +23,20 @@ _PATIENCE = 3
 
 
 class Point(NamedTuple):
-    """Near x, cost / squares times |residuals|**2 + springs @ offsets**2 changes as the cost does."""
+    """Near x, cost / squares times |residuals|**2 + stiffness @ offsets**2 changes as the cost does."""
 
     x: Floats
     cost: float
     squares: float
     residuals: Floats
     offsets: Floats
-    springs: Floats
+    stiffness: Floats
     jacobian: Callable[[], Floats]
 
 
 class Solution(NamedTuple):
+    """Where a search ended."""
+
     x: Floats
     cost: float
     converged: bool
@@ -86,11 +88,11 @@ class _Around:
         self.at, self.point, self.low, self.high = at, point, low, high
         self.evaluations = 0
         self.jacobian = point.jacobian()
-        self.normal = self.jacobian.T @ self.jacobian + np.diag(point.springs)
+        self.normal = self.jacobian.T @ self.jacobian + np.diag(point.stiffness)
         self.slope = self._slope(point)
 
     def _slope(self, at: Point) -> Floats:
-        slope: Floats = at.residuals @ self.jacobian + self.point.springs * at.offsets
+        slope: Floats = at.residuals @ self.jacobian + self.point.stiffness * at.offsets
         return slope
 
     def step(self, damping: float) -> _Step:

@@ -1,21 +1,18 @@
 """Where a fit starts: from the user's model on the intervals asked for, or from the look of the quotes."""
 
 import math
-from collections.abc import Collection
 
 import numpy as np
 
 from heston_xl.calibration.quotes import Quotes
 from heston_xl.core.arrays import Floats
 from heston_xl.core.model import Model
-from heston_xl.core.parameters import FORMS
-from heston_xl.core.rows import KAPPA, RHO, THETA, V0, XI
 from heston_xl.core.timeline import between
 
 _KAPPA = 2.0
 
 
-def guess(quotes: Quotes, vols: Floats) -> Model:
+def guess(quotes: Quotes, vols: Floats, form: str) -> Model:
     """A flat model with the at-the-money variance of the first and last expiries, and the skew of all."""
     near = abs(quotes.k) / (vols * quotes.root_expiries)
     closeness = np.exp(-2 * np.minimum(near, 15.0) ** 2)
@@ -32,25 +29,21 @@ def guess(quotes: Quotes, vols: Floats) -> Model:
     xi = 3.0 * vol
     # To first order the skew is rho xi / (4 vol), and mean reversion damps it.
     rho = 4 * vol * skew / xi * (1 + 0.4 * _KAPPA * float(np.median(quotes.expiries)))
-    return Model(v0, _KAPPA, theta, xi, 0.7 * math.tanh(rho / 0.7))
+    rho = 0.7 * math.tanh(rho / 0.7)
+    if form == "scaled":
+        return Model.scaled(None, xi / math.sqrt(theta), _KAPPA, rho, math.sqrt(theta), v0 / theta)
+    return Model(v0, _KAPPA, theta, xi, rho)
 
 
-def on_intervals(model: Model, ts: Floats) -> Model:
-    """`model` on new intervals, each with the parameters that held at its middle."""
+def on_intervals(model: Model, ts: Floats | None) -> Model:
+    """`model` on new intervals, if any are given, each with the parameters that held at its middle."""
+    if ts is None:
+        return model
     with np.errstate(over="ignore", invalid="ignore"):
         moved = model.with_values(model.initial_variance, between(model.intervals, np.cumsum(ts)))
     return Model.from_parameters(model.form, moved.parameters, ts)
 
 
-def in_form_of(start: Model, flat: Model, held: Collection[str], horizon: float) -> Model:
-    """`start`, with the values of the classic model `flat` wherever a fit up to `horizon` is free to move it."""
-    kappa, theta, xi, rho = flat.intervals[[KAPPA, THETA, XI, RHO], 0]
-    if start.form == "scaled":
-        flat = Model.scaled(None, xi / math.sqrt(theta), kappa, rho, math.sqrt(theta), flat.initial_variance / theta)
-    table, initial, reached = start.intervals.copy(), start.initial_variance, start.segments(horizon).shape[1]
-    for name, row in ((each.name, each.row) for each in FORMS[start.form]):
-        if name not in held and row == V0:
-            initial = flat.initial_variance
-        elif name not in held:
-            table[row, :reached] = flat.intervals[row, 0]
-    return start.with_values(initial, table)
+def flattened(model: Model, horizon: float) -> Model:
+    """A flat model with the parameters that hold halfway to `horizon`."""
+    return Model.from_parameters(model.form, on_intervals(model, np.array([horizon])).parameters)

@@ -1,84 +1,92 @@
-"""The free parameters of a fit as one vector: the log of each, and the atanh of a correlation."""
+"""The free parameters of a fit as one vector, each through the transform of its record."""
 
-import copy
-import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Literal
 
 import numpy as np
 
-from heston_xl.core.arrays import Floats
+from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.model import Model
-from heston_xl.core.parameters import FORMS
-from heston_xl.core.rows import DT, KAPPA, RHO, V0
+from heston_xl.core.parameters import PARAMETERS, Parameter
+from heston_xl.core.rows import DT, V0
 from heston_xl.core.rules import located
 
-# In a flat model, a larger kappa would only stand in for jumps or an event.
-_TAME_KAPPA = 20.0
-# How hard the start pulls, by row: v0, s, kappa, theta, xi, rho.
-_FIRMNESS = np.array([1.0, 1.0, 1.0, 1.0, 1.0, 2.0])
-# A tame fit leaves xi and rho to the smile, which shows them well.
-_TAME_FIRMNESS = np.array([1.0, 1.0, 3.0, 1.0, 0.25, 0.5])
-_MARGIN = 2.0
-# In the search's own terms, so about this share of the value.
-_ON_A_BOUND = 1e-3
+# In the search's variables: how far inside its bounds a start is put, and how near to one counts as on it.
+_MARGIN, _ON_A_BOUND = 2.0, 1e-3
+_LEAST_SLOPE = 0.01
 
 
 class Unknowns:
-    """The parameters of `start` that are not `fixed`, in the intervals that begin before `horizon`."""
+    """The parameters of `template` that are not `fixed`, in the intervals that begin before `horizon`.
 
-    def __init__(self, start: Model, fixed: Collection[str], horizon: float, tame: bool = False) -> None:
-        """`tame` keeps the speed of reversion low, and near its start."""
-        self.template = start
-        self.table = start.intervals.copy()
-        self.table[V0, 0] = start.initial_variance
-        reached = start.segments(horizon).shape[1]
-        entries = [
-            (each.row, interval, *each.bounds)
-            for each in FORMS[start.form]
-            if each.name not in fixed
-            for interval in range(1 if each.row == V0 else reached)
-        ]
-        rows, intervals, low, high = np.reshape(entries, (-1, 4)).T
-        self.rows, self.intervals = rows.astype(np.intp), intervals.astype(np.intp)
-        self.logged = self.rows != RHO
-        high = np.where(tame & (self.rows == KAPPA), _TAME_KAPPA, high)
-        self.firmness = (_TAME_FIRMNESS if tame else _FIRMNESS)[self.rows]
-        self._limits = low, high
-        self.low, self.high = self._transformed(low), self._transformed(high)
-        # A start of zero, or a correlation of 1, would have no slope to follow.
-        inside = self._transformed(np.clip(self.table[self.rows, self.intervals], low, high))
-        ceiling = np.where(inside >= self.high, self.high - np.where(self.logged, 1e-9, _MARGIN), inside)
-        self.start = np.where(inside <= self.low, self.low + _MARGIN, ceiling)
+    Each has an unknown for each interval, unless `ties` has its name. That gives a label to each interval, and
+    neighbours with the same label share one unknown.
+    """
 
-    def also_pulled_by(self, other: "Unknowns") -> "Unknowns":
-        """Two equal pulls act as one from halfway between them. `other` differs only in its start."""
-        both = copy.copy(self)
-        both.start, both.firmness = 0.5 * (self.start + other.start), self.firmness * math.sqrt(2)
-        return both
+    def __init__(
+        self, template: Model, fixed: Collection[str], horizon: float, ties: Mapping[str, Ints] | None = None
+    ) -> None:
+        self.template, self.interval_count = template, template.segments(horizon).shape[1]
+        self._spans: list[tuple[Parameter, slice]] = []
+        self.parameters: list[Parameter] = []
+        # An entry is a place in the model's table, and the unknown that fills it.
+        entries: list[tuple[int, int, int]] = []
+        for parameter in (PARAMETERS[name] for name in template.parameters if name not in fixed):
+            labels, first = (ties or {}).get(parameter.name), len(self.parameters)
+            for interval in range(1 if parameter.row == V0 else self.interval_count):
+                if not interval or labels is None or labels[interval] != labels[interval - 1]:
+                    self.parameters.append(parameter)
+                entries.append((parameter.row, interval, len(self.parameters) - 1))
+            self._spans.append((parameter, slice(first, len(self.parameters))))
+        self._rows, self._intervals, self._owners = np.array(entries, np.intp).reshape(-1, 3).T
+        self._firsts = np.flatnonzero(np.diff(self._owners, prepend=-1))
+        self._bounds = np.reshape([each.bounds for each in self.parameters], (-1, 2)).T
+        self.low, self.high = (self._through("forward", bound) for bound in self._bounds)
+        self.prior_weights: Floats = np.array([each.prior_weight for each in self.parameters])
 
-    def _transformed(self, values: Floats) -> Floats:
-        transformed: Floats = np.where(self.logged, np.log(values), np.arctanh(values))
-        return transformed
+    def _through(self, way: Literal["forward", "inverse", "slope"], values: Floats) -> Floats:
+        mapped = np.empty(len(values))
+        for parameter, span in self._spans:
+            mapped[span] = getattr(parameter.transform, way)(values[span])
+        return mapped
+
+    def of(self, model: Model) -> Floats:
+        """The unknowns at the values of `model`, which has the template's form, and its intervals or only one."""
+        table = np.broadcast_to(_table(model), self.template.intervals.shape)
+        x = self._through("forward", table[self._rows, self._intervals][self._firsts].clip(*self._bounds))
+        # On a bound such as a variance of zero or a correlation of 1, a search would have no slope to follow.
+        inwards = np.select([x <= self.low, x >= self.high], [_MARGIN, -_MARGIN])
+        return np.where(self._through("slope", x) < _LEAST_SLOPE, x + inwards, x)
 
     def model(self, x: Floats) -> Model:
-        table = self.table.copy()
-        low, high = self._limits
-        table[self.rows, self.intervals] = np.where(self.logged, np.exp(x), np.tanh(x)).clip(low, high)
+        """The template with these values of the unknowns."""
+        table = _table(self.template)
+        table[self._rows, self._intervals] = self._through("inverse", x).clip(*self._bounds)[self._owners]
         initial_variance = float(table[V0, 0])
         table[DT] = self.template.intervals[DT]
         return self.template.with_values(initial_variance, table)
 
     def jacobian(self, x: Floats, gradients: Floats) -> Floats:
-        chained: Floats = gradients[:, self.rows, self.intervals] * np.where(self.logged, np.exp(x), np.cosh(x) ** -2)
+        """Derivatives to the unknowns, from `gradients`, which are to the entries of the model's table."""
+        columns = gradients[:, self._rows, self._intervals]
+        if len(self._owners) > len(x):
+            columns = np.add.reduceat(columns, self._firsts, axis=1)
+        chained: Floats = columns * self._through("slope", x)
         return chained
 
     def on_bounds(self, x: Floats) -> list[str]:
         """Those that ended on a bound, as a message gives them."""
-        named = {each.row: each.name for each in FORMS[self.template.form]}
         found = []
         for index in np.flatnonzero(np.minimum(x - self.low, self.high - x) < _ON_A_BOUND):
-            row, upper = self.rows[index], bool(self.high[index] - x[index] < _ON_A_BOUND)
-            position = (self.intervals[index],) if row != V0 and self.table.shape[1] > 1 else ()
-            side = "upper" if upper else "lower"
-            found.append(f"{located(named[row], position)} is on its {side} bound of {self._limits[upper][index]:g}")
+            parameter, upper = self.parameters[index], bool(self.high[index] - x[index] < _ON_A_BOUND)
+            by_interval = parameter.row != V0 and self.template.intervals.shape[1] > 1
+            name = located(parameter.name, (self._intervals[self._firsts[index]],) if by_interval else ())
+            found.append(f"{name} is on its {'upper' if upper else 'lower'} bound of {parameter.bounds[upper]:g}")
         return found
+
+
+def _table(model: Model) -> Floats:
+    """The model's intervals with today's variance in its row, as gradients have it."""
+    table = model.intervals.copy()
+    table[V0] = model.initial_variance
+    return table

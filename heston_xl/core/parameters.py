@@ -29,7 +29,8 @@ ATANH = Transform(np.arctanh, np.tanh, lambda x: np.cosh(x) ** -2)
 class Parameter:
     """`rule` has its name, range and IFAIL code. `labels` are its other names, in letters and digits only.
 
-    `bounds` and `transform` are for a search. The `row` of today's variance is V0; any other is a row of the intervals.
+    The `row` of today's variance is V0; any other is a row of the intervals. A fit keeps within `bounds` and moves the
+    variable that `transform` gives. `prior_weight` multiplies the square of that move in the prior.
     """
 
     rule: Rule
@@ -38,6 +39,7 @@ class Parameter:
     bounds: tuple[float, float]
     help: str
     transform: Transform = LOG
+    prior_weight: float = 1.0
 
     @property
     def name(self) -> str:
@@ -47,7 +49,7 @@ class Parameter:
 def _correlation(name: str, of: str) -> Parameter:
     rule = Rule(name, Ifail.CORRELATION, -1.0, 1.0, "must be between -1 and 1")
     text = f"Correlation of the {of} and its variance in each interval."
-    return Parameter(rule, RHO, "rho ρ corr correl correlation", (-0.9999, 0.9999), text, ATANH)
+    return Parameter(rule, RHO, "rho ρ corr correl correlation", (-0.9999, 0.9999), text, ATANH, prior_weight=3.0)
 
 
 _REVERSION = "meanreversion meanreversionspeed meanreversionrate reversion reversionspeed speedofmeanreversion speed"
@@ -69,6 +71,7 @@ FORMS: dict[str, tuple[Parameter, ...]] = {
             f"κ {_REVERSION}",
             (1e-3, 200.0),
             "Speed of mean reversion in each interval.",
+            prior_weight=3.0,
         ),
         Parameter(
             rules.not_negative("theta", Ifail.VARIANCE_LEVEL),
@@ -100,6 +103,7 @@ FORMS: dict[str, tuple[Parameter, ...]] = {
             f"lam lamda λ kappa κ {_REVERSION}",
             (1e-3, 200.0),
             "Speed of mean reversion in each interval.",
+            prior_weight=3.0,
         ),
         _correlation("corr", "forward"),
         Parameter(

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import heston_xl as hx
-from heston_xl.calibration import fit
+from heston_xl.calibration import objective
 from tests.support import cases
 from tests.support.cases import log_uniform
 from tests.support.fits import flattened
@@ -122,7 +122,7 @@ def test_a_wide_one_month_smile_fits_as_well_as_random_starts_do():
 
 
 def test_a_fit_that_did_not_converge_warns_and_returns_its_best(monkeypatch):
-    monkeypatch.setattr(fit, "MOST_EVALUATIONS", 1)
+    monkeypatch.setattr(objective, "MOST_EVALUATIONS", 1)
     with pytest.warns(hx.AccuracyWarning, match="IFAIL=14: the fit did not converge"):
         result = hx.calibrate(*MARKET, hx.implied_vol(*MARKET, TRUE))
     assert not result.converged

@@ -1,4 +1,4 @@
-"""What a fit does with quotes that are missing, wild, mistyped or no quotes at all, and with a poor start."""
+"""What a fit does with quotes that are missing, outlying, mistyped or no quotes at all, and with a poor start."""
 
 import warnings
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import heston_xl as hx
-from heston_xl.calibration import fit as fitting
+from heston_xl.calibration import objective
 from heston_xl.sheet import CellError, call
 from tests.support.cells import column, row
 from tests.support.fits import careful, flattened
@@ -52,14 +52,16 @@ def test_junk_is_refused_unless_it_has_no_weight(junk):
         hx.calibrate(STRIKES, 100, 0.02, 0, EXPIRIES, with_one(junk, among=[0.0, *VOLS[1:]]))
 
 
-@pytest.mark.parametrize("wild", [4.0, 0.35, 0.02])
-def test_a_wild_quote_is_named_wherever_it_is(wild):
+@pytest.mark.parametrize("outlier", [4.0, 0.35, 0.02])
+def test_an_outlier_is_named_wherever_it_is(outlier):
     for index, (strike, expiry) in enumerate(zip(STRIKES, EXPIRIES, strict=True)):
-        _, message = message_of(STRIKES, 100, 0.02, 0, EXPIRIES, with_one(wild, index))
-        assert message.startswith(f"IFAIL=14: the vol {wild:g} at strike {strike:g} and expiry {expiry:g} is far from")
+        _, message = message_of(STRIKES, 100, 0.02, 0, EXPIRIES, with_one(outlier, index))
+        assert message.startswith(
+            f"IFAIL=14: the vol {outlier:g} at strike {strike:g} and expiry {expiry:g} is far from"
+        )
         assert message.count("is far from") == 1
         assert f"the {VOLS[index]:.3g} that" in message
-    assert in_cells(with_one(wild), show="ifail") == [14]
+    assert in_cells(with_one(outlier), show="ifail") == [14]
 
 
 @pytest.mark.parametrize("name", ["cboe_spx_2023", "deribit_btc_2020", "yfinance_2025", "fx_eurusd_2023"])
@@ -156,7 +158,7 @@ def test_condensing_a_dense_chain_does_not_change_its_fit(monkeypatch, noise):
     market = (np.exp(np.linspace(-4, 2, 150)[:, None] * 0.2 * np.sqrt(expiries)), 1, 0, 0, expiries)
     vols = hx.implied_vol(*market, model) + np.random.default_rng(0).normal(0, noise, (150, 4))
     condensed = hx.calibrate(*market, vols, [0.1, 1.9])
-    monkeypatch.setattr(fitting, "is_dense", lambda _: False)
+    monkeypatch.setattr(objective, "is_dense", lambda _: False)
     whole = hx.calibrate(*market, vols, [0.1, 1.9])
     assert condensed.rmse == pytest.approx(whole.rmse, rel=1e-4, abs=1e-8)
     assert flattened(condensed.model) == pytest.approx(flattened(whole.model), rel=0.01)

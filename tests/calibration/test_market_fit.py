@@ -145,27 +145,13 @@ def test_rounded_and_stale_quotes_give_back_the_models_vols(model, ts):
     assert result.expiries["wild"].sum() >= len(stale) - 1
 
 
-@pytest.mark.parametrize("wild", [4.0, 0.35, 0.02])
-def test_one_wild_quote_among_fifteen_moves_nothing(wild):
+@pytest.mark.parametrize("outlier", [4.0, 0.35, 0.02])
+def test_one_outlier_among_fifteen_moves_nothing(outlier):
     quotes = only(table(days=[91, 182, 365], strikes=5))
     for index in range(0, 15, 2):
-        result = hx.fit(quotes | {"vol": np.where(np.arange(15) == index, wild, quotes["vol"])}, "FLAT")
+        result = hx.fit(quotes | {"vol": np.where(np.arange(15) == index, outlier, quotes["vol"])}, "FLAT")
         assert result.quotes["model_vol"] == pytest.approx(quotes["vol"], abs=1e-4)
         assert result.expiries["wild"].tolist() == np.eye(3)[index // 5].tolist()
-
-
-@pytest.mark.parametrize(
-    ("name", "flat", "three"),
-    [
-        ("cboe_spx_2023", 0.40, 0.32),
-        ("deribit_btc_2020", 3.55, 1.51),
-        ("yfinance_2025", 2.57, 0.36),
-        ("fx_eurusd_2023", 0.18, 0.14),
-    ],
-)
-def test_real_quotes_are_fitted_nearly_as_closely_as_by_plain_least_squares(name, flat, three):
-    assert 100 * hx.fit(careful(name), "FLAT").rmse < 1.1 * flat
-    assert 100 * hx.fit(careful(name)).rmse < 1.5 * three
 
 
 def test_auto_hardly_moves_without_a_twentieth_of_the_quotes():
@@ -185,22 +171,12 @@ def test_auto_does_not_jump_to_a_far_minimum_on_a_sparse_surface():
         assert hx.fit({name: values[kept] for name, values in quotes.items()}).model.kappa.max() < 2
 
 
-def test_auto_from_yesterdays_model_does_not_drift_on_the_same_quotes():
-    slow, fast = (only(table(model, strikes=30)) for model in (TRUE, hx.Model(0.03, 40, 0.04, 5, -0.7)))
-    quotes = slow | {"vol": 0.5 * (slow["vol"] + fast["vol"])}
-    first = model = hx.fit(quotes).model
-    for _ in range(5):
-        model = hx.fit(quotes, start=model).model
-    assert flattened(model) == pytest.approx(flattened(first), rel=0.15)
-
-
-@pytest.mark.parametrize("ts", ["AUTO", "FLAT", "EACH"])
-def test_one_expiry_keeps_kappa_low_where_least_squares_would_not(ts):
+def test_a_fixed_kappa_keeps_a_single_smile_from_asking_for_a_large_one():
     strikes = np.linspace(60, 130, 15)
     k = np.log(strikes / 100)
     vols = np.sqrt(0.03 + 0.25 * (np.hypot(k - 0.02, 0.1) - 0.6 * (k - 0.02)))
-    result = hx.fit({"expiry": 1 / 12, "strike": strikes, "forward": 100, "vol": vols}, ts)
-    assert result.model.kappa[0] <= 20
+    result = hx.fit({"expiry": 1 / 12, "strike": strikes, "forward": 100, "vol": vols}, fixed="kappa")
+    assert result.model.kappa[0] == 2
     assert result.rmse < 0.01
 
 

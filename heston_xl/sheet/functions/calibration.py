@@ -78,7 +78,7 @@ DECLARED = (
     ),
     summary(
         "HESTON_FIT",
-        "Fits a model table to a quote table, weighting by the spread and discounting wild quotes.",
+        "Fits a model table to a quote table, weighting by the spread and discounting outliers.",
         (
             Argument("quotes", "From HESTON_QUOTES, or any table with the columns expiry, strike, forward and vol."),
             optional_not_zero("ts", "AUTO (default) for a few intervals, FLAT, EACH for one an expiry, or lengths."),

@@ -1,44 +1,38 @@
-"""Tells a wild quote from one that the model cannot match: the neighbours of the second are missed too."""
+"""Tells an outlier from a quote that the model cannot match: the neighbours of the second are missed too."""
 
 import numpy as np
 
 from heston_xl.calibration.quotes import Quotes
 from heston_xl.core.arrays import Floats
+from heston_xl.core.model import Model
 
 _NEIGHBOURS = 7
-# A model can pass through as many quotes as it has parameters, so their errors say nothing.
-_MATCHED_AT_WILL = 5
 _DEVIATIONS_IN_A_MEDIAN = 1.4826
 # As a share of the typical vol. Smaller errors than this are nobody's mistake.
 _LEAST_DEVIATION = 1e-3
 # At this many deviations a quote keeps half its weight.
-DOUBTFUL = 5.0
+THRESHOLD = 5.0
 
 
-def deviations(quotes: Quotes, errors: Floats) -> Floats:
+def deviations(quotes: Quotes, model: Model, errors: Floats) -> Floats:
     """Each weighted error, in standard deviations of those around it or of all, whichever is more."""
     sizes = abs(errors) * quotes.root_weights
     counts = np.diff(quotes.edges)
     local = _running_median(quotes, sizes, _NEIGHBOURS) * np.repeat(counts > 1, counts)
-    typical = _DEVIATIONS_IN_A_MEDIAN * np.maximum(local, _median(sizes, _MATCHED_AT_WILL))
+    # A model can pass through as many quotes as it has parameters, so their errors say nothing.
+    typical = _DEVIATIONS_IN_A_MEDIAN * np.maximum(local, _median(sizes, len(model.parameters)))
     scaled: Floats = sizes / np.maximum(typical, _LEAST_DEVIATION * _median(quotes.vols))
     return scaled
 
 
-def trust(quotes: Quotes, errors: Floats, doubtful: float = DOUBTFUL) -> Floats:
+def weights(quotes: Quotes, model: Model, errors: Floats, threshold: float = THRESHOLD) -> Floats:
     """A factor for each weight. It falls smoothly, so that a quote on the edge cannot make the fit jump."""
-    return 1 / (1 + (deviations(quotes, errors) / doubtful) ** 6)
+    return 1 / (1 + (deviations(quotes, model, errors) / threshold) ** 6)
 
 
 def without_spikes(quotes: Quotes) -> Floats:
+    """Each vol as the median of itself and its neighbours."""
     return _running_median(quotes, quotes.vols, 3)
-
-
-def independent_share(quotes: Quotes, errors: Floats) -> float:
-    """Errors that run together along a smile say less than their number: this share, as for an AR(1) series."""
-    residuals, together = errors * quotes.root_weights, np.diff(quotes.expiries) == 0
-    alike = float((residuals[1:] * residuals[:-1]) @ together / (residuals @ residuals + 1e-300))
-    return min((1 - alike) / (1 + alike), 1.0)
 
 
 def _median(values: Floats, ignored: int = 0) -> float:
