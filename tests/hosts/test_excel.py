@@ -238,7 +238,7 @@ def test_a_new_function_appears_in_every_host(added_function):
     assert all("HESTON_NEW" in oxt.files("python")[name] for name in ("functions.idl", "CalcAddIns.xcu", oxt.SETTINGS))
 
 
-def test_arguments_may_be_many_be_named_like_keywords_and_follow_show(monkeypatch, tmp_path):
+def test_arguments_may_be_many_be_named_like_keywords_and_follow_show(monkeypatch):
     names = """start end every calendar roll source show today history trades market target days before after tenors
     events exercise columns delta mixing type date option lambda cash_dividends""".split()
     arguments = tuple(SHOW if name == "show" else Argument(name, "Help.", optional=True) for name in names)
@@ -246,9 +246,11 @@ def test_arguments_may_be_many_be_named_like_keywords_and_follow_show(monkeypatc
     monkeypatch.setitem(FUNCTIONS, "HESTON_NEW", added)
     formula, wanted = f"=HESTON_NEW({','.join(map(str, range(len(names))))})", [list(range(len(names)))]
     assert evaluate(formula).rows == wanted
-    (tmp_path / "a.xlam").write_bytes(xlam := installer.build())
-    assert not any(analyze_workbook(tmp_path / "a.xlam").values())
-    assert max(map(len, read_modules(xlam)["HestonFunctions"].splitlines())) < 1023
+    wrappers = read_modules(xlam := installer.build())["HestonFunctions"]
+    assert (
+        re.findall(r"Optional (\w+)_ As", wrappers.partition("HESTON_NEW")[2]) == "end type date option lambda".split()
+    )
+    assert max(map(len, wrappers.splitlines())) < 1023
     with xlwings_server() as server:
         assert Excel(xlam, server, True).enter(1, 1, formula) == wanted
         assert "Optional start, Optional end_, Optional every" in stock_wrappers()

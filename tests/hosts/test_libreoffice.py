@@ -56,9 +56,9 @@ def test_why_follows_its_cell_and_does_not_guess(calc, workbook):
     assert 'show="message"' in calc.read("Cases!B20")[0][0]
 
 
-@pytest.mark.parametrize(
-    "strike",
-    [
+def test_why_works_out_an_argument_as_calc_does(calc, workbook):
+    calc.open(workbook)
+    for strike in (
         "D4-2*D8/(1+10%)",
         "1-2^3^2+-2^2*D5-1E-3",
         "-(D4+1)*(2-1)",
@@ -68,16 +68,13 @@ def test_why_follows_its_cell_and_does_not_guess(calc, workbook):
         "-MAX(D4;3)*2",
         "-HESTON_VOL(100;100;0;0;1/2;A1:E2)",
         "{1;2}-3",
-    ],
-)
-def test_why_works_out_an_argument_as_calc_does(calc, workbook, strike):
-    calc.open(workbook)
-    call = f'=HESTON_PRICE("C";{strike};100;0;0;1;A1:E2'
-    for cell, formula in (("A30", f"{call})"), ("B30", f'{call};"message")'), ("C30", "=HESTON_WHY(A30)")):
-        calc.enter_array(f"Cases!{cell}", formula) if "{" in formula else calc.enter(f"Cases!{cell}", formula)
-    ((message, why),) = calc.read("Cases!B30:C30")
-    assert why == message
-    assert why.startswith("IFAIL=4: strikes")
+    ):
+        call = f'=HESTON_PRICE("C";{strike};100;0;0;1;A1:E2'
+        for cell, formula in (("A30", f"{call})"), ("B30", f'{call};"message")'), ("C30", "=HESTON_WHY(A30)")):
+            calc.enter_array(f"Cases!{cell}", formula) if "{" in formula else calc.enter(f"Cases!{cell}", formula)
+        ((message, why),) = calc.read("Cases!B30:C30")
+        assert why == message
+        assert why.startswith("IFAIL=4: strikes")
 
 
 def test_why_does_not_take_a_whole_range_where_calc_takes_one_cell(calc, workbook):
