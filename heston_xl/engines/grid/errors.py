@@ -8,7 +8,7 @@ import numpy as np
 from heston_xl.core.arrays import Floats
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.solver import Solver
-from heston_xl.kernels.grid.layout import SLOPE, VALUE
+from heston_xl.kernels.grid.layout import CURVATURE, SLOPE, VALUE
 
 # Of the tolerance: what the ends of the mesh may cost, which no refinement shows.
 _LEAST_ERROR = 3e-4
@@ -74,6 +74,10 @@ def greek_errors(solver: Solver, earlier: Extrapolation, latest: Extrapolation) 
     """
     squares = latest.change[SLOPE:, 0] ** 2 + (0.25 * earlier.change[SLOPE:, 0]) ** 2
     squares += (0.3 * latest.correction[SLOPE:, 0]) ** 2
+    if solver.problem.american:
+        # There gamma is somewhere on its jump, and two grids may agree on it by chance.
+        jumps = abs(latest.readings[CURVATURE]).max(axis=0)
+        squares[CURVATURE - SLOPE] += solver.beside_exercise(latest.levels[1]) * (0.1 * jumps) ** 2
     shares: Floats = np.sqrt(squares) / greek_sizes(solver, latest)
     return shares
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_xl.core.arrays import Bools, Floats, Ints
+from heston_xl.core.arrays import Bools, Floats
 from heston_xl.engines.grid.meshes import Axis, barrier_logs, spot_axis, variance_axis
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.spread import Spread, spread_of
@@ -54,6 +54,8 @@ class Solver:
 
     def __init__(self, problem: Problem, mesh: Mesh, alone: bool = False) -> None:
         self.problem, self.mesh, self._alone = problem, mesh, alone
+        # By level: the nodes in the spot, and which are exercised just below and just above today's variance.
+        self._exercised: dict[int, tuple[Floats, Bools]] = {}
         self._times = mesh.times if mesh.problem is problem else TimeGrid(problem, mesh.spread, mesh.times)
 
     def work(self, level: int) -> float:
@@ -94,15 +96,23 @@ class Solver:
         read_off(fields[0], x, v, spots, today, readings)
         if problem.american:
             # Interpolation would carry ripples from the boundary of exercise well into it.
-            inside = _exercised_around(fields[0, 1:, 1:], gain, x.searchsorted(spots), int(v.searchsorted(today)))
+            # More variance never favours exercise, so a cell's upper side decides.
+            column = max(int(v.searchsorted(today)), 1)
+            exercised = fields[0, 1 : len(x) + 1, column : column + 2] <= gain[:, None]
+            self._exercised[level] = x, exercised
+            inside = _around(exercised[:, 1], x, spots, 1).all(axis=1)
             readings[:, inside] = 0.0
             readings[VALUE, inside] = problem.sign * (spots[inside] - problem.strike)
             readings[SLOPE, inside] = problem.sign
         return readings
 
+    def beside_exercise(self, level: int) -> Bools:
+        """For each spot, whether the boundary of exercise ran through its cell or the next, at a level now solved."""
+        x, exercised = self._exercised[level]
+        near = _around(exercised, x, self.problem.spots, 2)
+        return np.asarray(near.any(axis=(1, 2)) & ~near.all(axis=(1, 2)))
 
-def _exercised_around(u: Floats, gain: Floats, rows: Ints, column: int) -> Bools:
-    """For each cell, named by its upper corner. More variance never favours exercise, so its upper side decides."""
-    exercised, rows = u[: len(gain), column] <= gain, np.clip(rows, 1, len(gain) - 1)
-    around: Bools = exercised[rows - 1] & exercised[rows]
-    return around
+
+def _around(marks: Bools, x: Floats, spots: Floats, count: int) -> Bools:
+    """For each spot, the marks of `count` nodes on each side of it."""
+    return marks[np.clip(x.searchsorted(spots), count, len(x) - count)[:, None] + np.arange(-count, count)]
