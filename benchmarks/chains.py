@@ -17,6 +17,7 @@ TS, ALPHA, LAMBDA, CORR, SIGMAT = (
     np.linspace(*ends, 10) for ends in ((0.1, 0.1), (4.5, 2), (3, 1), (-0.8, -0.5), (0.18, 0.24))
 )
 TERM_MODEL = hx.Model.scaled(TS, ALPHA, LAMBDA, CORR, SIGMAT, 1.0)
+BATES_MODEL = hx.Model(**BENCHMARK_MODEL.parameters, jump_rate=0.5, jump_mean=-0.1, jump_vol=0.15)
 
 
 def _beside(name, ours, theirs, **target) -> Figure:
@@ -45,6 +46,12 @@ def figures() -> Iterator[Figure]:
         "Flat chain, speed over QuantLib",
         lambda spot: hx.price("C", STRIKES, spot, 0.0, 0.0, 1.0, BENCHMARK_MODEL),
         peers.pricer(STRIKES, _flat_engine),
+        at_least=20,
+    )
+    yield _beside(
+        "Flat chain with jumps, speed over QuantLib",
+        lambda spot: hx.price("C", STRIKES, spot, 0.0, 0.0, 1.0, BATES_MODEL),
+        peers.pricer(STRIKES, lambda spot: peers.bates_engine(BATES_MODEL, spot)),
         at_least=20,
     )
 

@@ -16,6 +16,12 @@ def flat_process(model: Model, spot: ql.SimpleQuote, rates=NO_RATES) -> ql.Hesto
     return ql.HestonProcess(rates, NO_RATES, ql.QuoteHandle(spot), *values, ql.HestonProcess.FullTruncation)
 
 
+def bates_engine(model: Model, spot: ql.SimpleQuote) -> ql.PricingEngine:
+    """With as many nodes as the flat Heston engine is given, which is fewer than its default."""
+    values = (float(np.ravel(value)[0]) for value in model.parameters.values())
+    return ql.BatesEngine(ql.BatesModel(ql.BatesProcess(NO_RATES, NO_RATES, ql.QuoteHandle(spot), *values)), 64)
+
+
 def piecewise_engine(model: Model, expiry: float, spot: ql.SimpleQuote) -> ql.PricingEngine:
     """QuantLib has no sigmat, so the clock is changed: an interval lasts its share of the variance, of one year."""
     lengths, s, kappa, theta, xi, rho = model.segments(expiry)

@@ -7,7 +7,7 @@ import pytest
 
 from heston_xl.core import limits
 from heston_xl.core.errors import Ifail
-from heston_xl.core.parameters import PARAMETERS
+from heston_xl.core.parameters import FORMS
 from heston_xl.engines.grid import batch
 from tools import reference
 
@@ -27,7 +27,8 @@ def test_the_function_reference_is_current():
 def test_every_code_limit_and_fitted_parameter_is_listed():
     assert all(f"\n| {code.value} | " in text_of("docs/errors.md") for code in Ifail)
     assert all(f" {value:,}" in text_of("docs/inputs.md") for name, value in vars(limits).items() if name.isupper())
-    assert all(f"`{name}`" in text_of("docs/fitting.md").partition("| Parameter | Bounds")[2] for name in PARAMETERS)
+    bounds = text_of("docs/fitting.md").partition("| Parameter | Bounds")[2]
+    assert all(f"`{each.name}`" in bounds for form in FORMS.values() for each in form)
 
 
 def test_the_grids_limits_are_listed():

@@ -66,7 +66,9 @@ def evaluate_calibration(
     """`given` has the rows of QUOTE_TERMS. Returns the fit and, if anything about it is doubtful, IFAIL 14."""
     with np.errstate(all="ignore"):
         quotes = Quotes(given)
-        search = Search(quotes, robust=False, start=None if start is None else require_model(start))
+        search = Search(
+            quotes, robust=False, start=None if start is None else require_model(start).without_jumps("a fit")
+        )
         fit = search.run(None if ts is None else given_lengths(ts), fixed)
         rmse, largest, converged, warning = diagnose(quotes, fit, search.iterations, outlier_warnings(quotes, fit))
     return Calibration(fit.trial.model, rmse, largest, search.iterations, converged), warning

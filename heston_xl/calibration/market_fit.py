@@ -73,7 +73,7 @@ def evaluate_fit(
         given = given.take(np.flatnonzero(given.expiries > 0))
         table = _as_table(given)
         quotes = Quotes(given.with_row(rules.WEIGHTS, table["weight"]))
-        start = None if start is None else require_model(start)
+        start = None if start is None else require_model(start).without_jumps("a fit")
         word = intervals.read_word(ts) if isinstance(ts, str) else intervals.AUTO if ts is None else None
         if word == intervals.FLAT and start is not None:
             start = flattened(start, float(quotes.expiries[-1]))

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Ifail(IntEnum):
-    """S30NCF's codes (1 to 15, -99, -999) and ours (20 to 28)."""
+    """S30NCF's codes (1 to 15, -99, -999) and ours (from 20)."""
 
     CALL_PUT = 1
     NO_STRIKES = 2
@@ -30,6 +30,7 @@ class Ifail(IntEnum):
     CONTRACT = 26
     MARKET_TABLE = 27
     PAYOFF = 28
+    JUMPS = 31
     UNEXPECTED = -99
     OUT_OF_MEMORY = -999
 

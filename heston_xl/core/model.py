@@ -1,7 +1,8 @@
 """The Heston model with piecewise-constant parameters, in its classic and its scaled form.
 
 Both are one process. In each interval, dF/F = s sqrt(v) dW1 and dv = kappa (theta - v) dt + xi sqrt(v) dW2, with
-correlation rho. The classic form has s = 1; the scaled form, which is S30NCF's, has theta = 1.
+correlation rho. The classic form has s = 1; the scaled form, which is S30NCF's, has theta = 1. Either may add Bates's
+compensated lognormal jumps.
 """
 
 from functools import lru_cache
@@ -13,8 +14,8 @@ from numpy.typing import ArrayLike
 from heston_xl.core import limits, rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.core.parameters import FORMS, PARAMETERS, in_order_of_codes
-from heston_xl.core.rows import DT, ROWS, V0
+from heston_xl.core.parameters import FORMS, JUMPS, PARAMETERS, Parameter, in_order_of_codes, parameters_of
+from heston_xl.core.rows import DT, JUMP_RATE, ROWS, ROWS_WITH_JUMPS, V0
 from heston_xl.core.rules import Rule
 from heston_xl.core.timeline import SAME_TIME, changes_of, timeline
 
@@ -22,17 +23,18 @@ from heston_xl.core.timeline import SAME_TIME, changes_of, timeline
 class _Form:
     """The rules of one form in the order that they are checked, and the row that each fills. Any other row is 1."""
 
-    def __init__(self, name: str) -> None:
-        parameters = in_order_of_codes(name)
+    def __init__(self, name: str, with_jumps: bool) -> None:
+        parameters, self.height = in_order_of_codes(name, with_jumps), ROWS_WITH_JUMPS if with_jumps else ROWS
         (self.initial,) = (parameter.rule for parameter in parameters if parameter.row == V0)
         self.rows = ((rules.TS, DT), *((each.rule, each.row) for each in parameters if each.row != V0))
-        low, high = np.ones((2, ROWS, 1))
+        low, high = np.ones((2, self.height, 1))
         for rule, row in self.rows:
             low[row], high[row] = rule.low, rule.high
         self.bounds = lru_cache(maxsize=8)(lambda count: (low.repeat(count, 1), high.repeat(count, 1)))
 
 
-_FORMS = {name: _Form(name) for name in FORMS}
+_FORMS = {(name, with_jumps): _Form(name, with_jumps) for name in FORMS for with_jumps in (False, True)}
+_JUMP_NAMES = tuple(each.name for each in JUMPS)
 
 
 class Model:
@@ -40,6 +42,8 @@ class Model:
 
     `kappa`, `theta`, `xi` and `rho` take one value for each interval, or one for all. `ts` holds the lengths of the
     intervals; the last one extends to any expiry, and those past the expiry are ignored.
+
+    `jump_rate` (a year), `jump_mean` and `jump_vol` (of the log of a jump) are by interval too. Give all three or none.
 
     The parameters read back as attributes under the names of the model's own form (`lam` for lambda): a float for
     `v0` and `var0`, otherwise a read-only array with one value for each interval.
@@ -60,17 +64,33 @@ class Model:
         xi: ArrayLike,
         rho: ArrayLike,
         ts: ArrayLike | None = None,
+        jump_rate: ArrayLike | None = None,
+        jump_mean: ArrayLike | None = None,
+        jump_vol: ArrayLike | None = None,
     ) -> None:
-        self._fill("classic", {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}, ts)
+        given = {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}
+        if not (jump_rate is jump_mean is jump_vol is None):
+            given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
+        self._fill("classic", given, ts)
 
     @classmethod
     def scaled(
-        cls, ts: ArrayLike | None, alpha: ArrayLike, lam: ArrayLike, corr: ArrayLike, sigmat: ArrayLike, var0: float
+        cls,
+        ts: ArrayLike | None,
+        alpha: ArrayLike,
+        lam: ArrayLike,
+        corr: ArrayLike,
+        sigmat: ArrayLike,
+        var0: float,
+        jump_rate: ArrayLike | None = None,
+        jump_mean: ArrayLike | None = None,
+        jump_vol: ArrayLike | None = None,
     ) -> Self:
         """S30NCF's form: the variance is sigmat**2 times a process that starts at var0 and reverts to 1."""
-        return cls.from_parameters(
-            "scaled", {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}, ts
-        )
+        given = {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}
+        if not (jump_rate is jump_mean is jump_vol is None):
+            given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
+        return cls.from_parameters("scaled", given, ts)
 
     @classmethod
     def from_parameters(cls, form: str, parameters: dict[str, Any], ts: ArrayLike | None = None) -> Self:
@@ -80,7 +100,11 @@ class Model:
         return model
 
     def _fill(self, form_name: str, parameters: dict[str, Any], ts: object) -> None:
-        form = _FORMS[form_name]
+        with_jumps = not parameters.keys().isdisjoint(_JUMP_NAMES)
+        if with_jumps and (missing := [name for name in _JUMP_NAMES if parameters.get(name) is None]):
+            reason = f"the model has no {' or '.join(missing)}: give all of {', '.join(_JUMP_NAMES)}, or none"
+            raise HestonError(Ifail.MODEL_TABLE, reason)
+        form = _FORMS[form_name, with_jumps]
         given = (1.0 if ts is None else ts, *(parameters[rule.name] for rule, _ in form.rows[1:]))
         intervals = _interval_table(form, given)
         if ts is None and intervals.shape[1] > 1:
@@ -108,11 +132,28 @@ class Model:
         return self.intervals[DT] if self._timed else None
 
     @property
+    def records(self) -> tuple[Parameter, ...]:
+        """The record of each of `parameters`."""
+        return parameters_of(self.form, len(self.intervals) > ROWS)
+
+    @property
+    def has_jumps(self) -> bool:
+        """False if it has no jump parameters, or every rate is 0."""
+        return len(self.intervals) > ROWS and bool(self.intervals[JUMP_RATE].any())
+
+    def without_jumps(self, method: str) -> "Model":
+        """For a `method` that cannot take jumps: the same process in Heston's rows alone, or IFAIL 21 if it jumps."""
+        if len(self.intervals) == ROWS:
+            return self
+        if self.has_jumps:
+            raise HestonError(Ifail.MODEL_TABLE, f"the model has a jump_rate above 0, and {method} cannot take jumps")
+        return self.with_values(self.initial_variance, self.intervals[:ROWS].copy())
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The parameters by their names in a model table."""
         return {
-            each.name: self.initial_variance if each.row == V0 else self.intervals[each.row]
-            for each in FORMS[self.form]
+            each.name: self.initial_variance if each.row == V0 else self.intervals[each.row] for each in self.records
         }
 
     def segments(self, expiry: float) -> Floats:
@@ -142,7 +183,7 @@ class Model:
         key = "lambda" if name == "lam" else name
         if key not in PARAMETERS:
             raise AttributeError(f"Model has no attribute {name!r}")
-        if PARAMETERS[key] not in FORMS[self.form]:
+        if PARAMETERS[key] not in self.records:
             raise AttributeError(f"a {self.form} model has {', '.join(self.parameters)}, not {name}")
         return self.parameters[key]
 
@@ -166,7 +207,8 @@ class Model:
 
     def __repr__(self) -> str:
         named = {name.replace("lambda", "lam"): value for name, value in self.parameters.items()}
-        named = {**named, "ts": self.ts} if self.form == "classic" else {"ts": self.ts, **named}
+        jumps = {name: named.pop(name) for name in _JUMP_NAMES if name in named}
+        named = ({**named, "ts": self.ts} if self.form == "classic" else {"ts": self.ts, **named}) | jumps
         listed = ", ".join(f"{name}={np.squeeze(value).tolist()}" for name, value in named.items())
         return f"Model({listed})" if self.form == "classic" else f"Model.scaled({listed})"
 
@@ -185,7 +227,7 @@ def _interval_table(form: _Form, given: tuple[Any, ...]) -> Floats:
             sizes[place] = len(column)
     count = max(sizes)
     limits.require_within("the number of intervals", count, limits.MAX_INTERVALS)
-    table = np.ones((ROWS, count))
+    table = np.ones((form.height, count))
     for place, (rule, row) in enumerate(form.rows):
         if sizes[place] != count and (size := sizes[place]) != 1:
             longest = form.rows[sizes.index(count)][0].name

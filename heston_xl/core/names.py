@@ -11,7 +11,7 @@ from typing import Any
 from heston_xl.core import rules
 from heston_xl.core.errors import HestonError
 from heston_xl.core.numerals import parse
-from heston_xl.core.parameters import FORMS
+from heston_xl.core.parameters import FORMS, parameters_of
 
 # The other labels of a column, after `squeezed`. An earlier one wins, so a table may hold a tenor beside its expiry.
 SYNONYMS = {
@@ -66,8 +66,8 @@ _TIMES = {
 }
 _NAMES = {
     form: {word: name for name, words in _TIMES.items() for word in words.split()}
-    | {word: each.name for each in parameters for word in (each.name, *each.labels.split())}
-    for form, parameters in FORMS.items()
+    | {word: each.name for each in parameters_of(form, with_jumps=True) for word in (each.name, *each.labels.split())}
+    for form in FORMS
 }
 # A word that books use for two different parameters.
 AMBIGUOUS = frozenset({"eta", "η"})

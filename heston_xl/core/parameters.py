@@ -9,7 +9,7 @@ import numpy as np
 from heston_xl.core import rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import Ifail
-from heston_xl.core.rows import KAPPA, RHO, SCALE, THETA, V0, XI
+from heston_xl.core.rows import JUMP_MEAN, JUMP_RATE, JUMP_VOL, KAPPA, RHO, SCALE, THETA, V0, XI
 from heston_xl.core.rules import Rule
 
 
@@ -23,6 +23,7 @@ class Transform(NamedTuple):
 
 LOG = Transform(np.log, np.exp, np.exp)
 ATANH = Transform(np.arctanh, np.tanh, lambda x: np.cosh(x) ** -2)
+IDENTITY = Transform(np.positive, np.positive, np.ones_like)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +123,39 @@ FORMS: dict[str, tuple[Parameter, ...]] = {
         ),
     ),
 }
-PARAMETERS = {parameter.name: parameter for form in FORMS.values() for parameter in form}
+# Either form may end in these: all three, or none. `lambda` is the speed of mean reversion, and never a jump rate.
+JUMPS = (
+    Parameter(
+        rules.not_negative("jump_rate", Ifail.JUMPS),
+        JUMP_RATE,
+        "jumprate jumpintensity jumpfrequency jumpsperyear intensity",
+        (1e-3, 100.0),
+        "Mean number of jumps a year in each interval. Give all three jump parameters, or none.",
+    ),
+    Parameter(
+        rules.finite("jump_mean", Ifail.JUMPS),
+        JUMP_MEAN,
+        "jumpmean meanlogjump logjumpmean",
+        (-1.0, 1.0),
+        "Mean of the log of a jump in each interval: -0.1 is a fall of about 10%.",
+        IDENTITY,
+    ),
+    Parameter(
+        rules.not_negative("jump_vol", Ifail.JUMPS),
+        JUMP_VOL,
+        "jumpvol jumpvolatility jumpstd jumpstdev jumpsd",
+        (1e-3, 1.0),
+        "Standard deviation of the log of a jump in each interval.",
+    ),
+)
+PARAMETERS = {parameter.name: parameter for group in (*FORMS.values(), JUMPS) for parameter in group}
 
 
-def in_order_of_codes(form: str) -> list[Parameter]:
+def parameters_of(form: str, with_jumps: bool) -> tuple[Parameter, ...]:
+    """In the order of a model table."""
+    return FORMS[form] + JUMPS if with_jumps else FORMS[form]
+
+
+def in_order_of_codes(form: str, with_jumps: bool = False) -> list[Parameter]:
     """The order in which they are checked, as the lowest IFAIL is the one reported."""
-    return sorted(FORMS[form], key=lambda parameter: parameter.rule.ifail)
+    return sorted(parameters_of(form, with_jumps), key=lambda parameter: parameter.rule.ifail)

@@ -60,7 +60,7 @@ def mean_variance(v: float, reversion: float, inflow: float) -> tuple[float, flo
 
 
 def expected_variances(segments: Floats, v0: float) -> tuple[Floats, Floats]:
-    """What each segment adds to the variance of the log of the forward, and the mean of v at its start."""
+    """What each segment's diffusion adds to the variance of the log of the forward, and the mean of v at its start."""
     added, starts, v = [], [], v0
     for segment in segments.T.tolist():
         starts.append(v)

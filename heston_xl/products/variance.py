@@ -11,9 +11,9 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import Options, describe
 from heston_xl.core.outcome import Outcome
-from heston_xl.core.rows import RHO, SCALE
+from heston_xl.core.rows import DT, JUMP_MEAN, JUMP_RATE, JUMP_VOL, RHO, ROWS, SCALE
 from heston_xl.core.schedule import Schedule
-from heston_xl.core.timeline import SAME_TIME
+from heston_xl.core.timeline import SAME_TIME, expected_variances
 from heston_xl.kernels.fourier.moments import fill_cumulants
 from heston_xl.kernels.fourier.returns import MEAN, MEAN_SQUARE, return_moments
 from heston_xl.products import registry
@@ -67,11 +67,15 @@ def evaluate_variance(options: Options, model: Model, schedule: Schedule | None)
         for expiry, places in by_expiry(options):
             if expiry <= SAME_TIME:
                 volatility = model.intervals[SCALE, 0] * math.sqrt(model.initial_variance)
-                variances[places], volatilities[places] = volatility**2, volatility
+                variances[places] = volatility**2 + _jump_variances(model.intervals)[0]
+                volatilities[places] = volatility
                 continue
-            total = -2.0 * _moments(model, np.array([expiry]))[MEAN, 0] + 0.0
+            segments = model.segments(expiry)
+            total = expected_variances(segments, model.initial_variance)[0].sum() + segments[DT] @ _jump_variances(
+                segments
+            )
             variances[places] = total / expiry
-            volatilities[places] = _mean_root(model, expiry, total) / math.sqrt(expiry)
+            volatilities[places] = _mean_root(segments, model.initial_variance, expiry, total) / math.sqrt(expiry)
             if schedule is None:
                 continue
             if not len(dates := schedule.until(expiry)):
@@ -85,32 +89,42 @@ def evaluate_variance(options: Options, model: Model, schedule: Schedule | None)
     return Outcome({"variance": variances, "volatility": volatilities}, faults)
 
 
-def _moments(model: Model, ends: Floats) -> Floats:
-    moments = np.empty((2, len(ends)))
-    return_moments(model.intervals, model.initial_variance, ends, moments)
-    return moments
+def _jump_variances(intervals: Floats) -> Floats:
+    """What jumps add to the annual variance in each interval."""
+    if len(intervals) == ROWS:
+        return np.zeros(intervals.shape[1])
+    rates = intervals[JUMP_RATE]
+    return np.where(rates > 0, rates * (intervals[JUMP_MEAN] ** 2 + intervals[JUMP_VOL] ** 2), 0.0)
 
 
 def _squared_returns(model: Model, ends: Floats, flat: Floats, curved: Floats) -> Floats:
     """The mean of their sum. A return of the spot is that of the forward, plus the carry in its two parts."""
-    moments, lengths, drifts = _moments(model, ends), np.diff(ends, prepend=0.0), np.diff(curved, prepend=0.0)
+    moments = np.empty((2, len(ends)))
+    return_moments(model.intervals, model.initial_variance, ends, moments)
+    lengths, drifts = np.diff(ends, prepend=0.0), np.diff(curved, prepend=0.0)
     at_no_flat_carry = moments[MEAN_SQUARE].sum() + drifts @ (drifts + 2.0 * moments[MEAN])
     total: Floats = at_no_flat_carry + flat * (2.0 * lengths @ (moments[MEAN] + drifts) + flat * (lengths @ lengths))
     return total
 
 
-def _mean_root(model: Model, expiry: float, mean: float) -> float:
-    """E[sqrt(V)] for the integrated variance V: the integral of (1 - E[exp(-u V)]) / (2 sqrt(pi) u**1.5).
+def _mean_root(segments: Floats, v0: float, expiry: float, mean: float) -> float:
+    """E[sqrt(V)] for the quadratic variation V: the integral of (1 - E[exp(-u V)]) / (2 sqrt(pi) u**1.5).
 
-    With no correlation, the forward's cumulant at z is the log of that Laplace transform at u = z (1 - z) / 2.
+    With no correlation, the diffusion's cumulant at z is the log of its part of that transform at u = z (1 - z) / 2.
     """
     if mean == 0:
         return 0.0
-    uncorrelated = model.intervals.copy()
+    uncorrelated = segments[:ROWS].copy()
     uncorrelated[RHO] = 0.0
     twice_u = 2.0 * _NODES / mean
     points = twice_u / (0.5 + np.sqrt(0.25 - twice_u + 0j))
     points.real[twice_u > 0.25] = 0.5  # Rounding here would be multiplied by the huge imaginary part.
     cumulants = np.empty((2, len(points)), np.complex128)
-    fill_cumulants(points, uncorrelated, expiry, model.initial_variance, cumulants)
-    return float(np.sqrt(mean) * (_WEIGHTS @ -np.expm1(cumulants[0].real)))
+    fill_cumulants(points, uncorrelated, expiry, v0, cumulants)
+    log_transform = cumulants[0].real
+    for segment in segments.T[segments[JUMP_RATE] > 0] if len(segments) > ROWS else ():
+        # E[exp(-u J**2)] for a normal J.
+        widening = twice_u * segment[JUMP_VOL] ** 2
+        exponent = -0.5 * (twice_u * segment[JUMP_MEAN] ** 2 / (1.0 + widening) + np.log1p(widening))
+        log_transform += segment[JUMP_RATE] * segment[DT] * np.expm1(exponent)
+    return float(np.sqrt(mean) * (_WEIGHTS @ -np.expm1(log_transform)))

@@ -11,14 +11,15 @@ import numpy as np
 from heston_xl.core import limits, names, rules, tables
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
-from heston_xl.core.parameters import FORMS, in_order_of_codes
+from heston_xl.core.parameters import FORMS, JUMPS, in_order_of_codes
 from heston_xl.core.rules import Rule
 from heston_xl.sheet.cells import Block, Cell, CellError, Doubtful, InputError, Rows, is_blank, remembering
 from heston_xl.sheet.intervals import line_of, numbers_of, one_value, require_equal_lengths
 from heston_xl.sheet.numbers import DATE_HINT, UNTIL, as_number, is_words
 
 _NAMES = {form: tuple(each.name for each in parameters) for form, parameters in FORMS.items()}
-LABELS = {"classic": (*_NAMES["classic"], "ts"), "scaled": ("ts", *_NAMES["scaled"])}
+_JUMP_NAMES = tuple(each.name for each in JUMPS)
+LABELS = {"classic": (*_NAMES["classic"], "ts", *_JUMP_NAMES), "scaled": ("ts", *_NAMES["scaled"], *_JUMP_NAMES)}
 _RULES = {form: [each.rule for each in in_order_of_codes(form)] for form in FORMS}
 _LAYOUT = (
     "Put the labels v0, kappa, theta, xi, rho (or alpha, lambda, corr, sigmat, var0) "
@@ -41,6 +42,7 @@ def read_model(block: Block) -> Model:
         if not columns.get(name):
             raise _unreadable(f"{block.name} has no {'value for ' if name in columns else ''}{name}")
     *varying, initial = _RULES[form]
+    varying += [each.rule for each in JUMPS if columns.get(each.name)]
     times = "until" if columns.get("until") else "ts"
     lines = {name: columns[name] for name in (times, *(rule.name for rule in varying)) if columns.get(name)}
     count = max(map(len, lines.values()))
@@ -153,6 +155,8 @@ def lay_out(form: str, given: Mapping[str, Block]) -> Rows:
     lines = {label: line_of(given[label]) for label in LABELS[form]}
     if not lines["ts"] and form == "classic":
         del lines["ts"]
+    if not any(lines[name] for name in _JUMP_NAMES):
+        lines = {label: line for label, line in lines.items() if label not in _JUMP_NAMES}
     initial = _RULES[form][-1].name
     require_equal_lengths(
         {label: line for label, line in lines.items() if label != initial},
@@ -165,7 +169,7 @@ def lay_out(form: str, given: Mapping[str, Block]) -> Rows:
 def columns_of(model: Model, values: Mapping[str, Any]) -> dict[str, list[Cell]]:
     """`values`, one for each of the model's parameters, in the order of its table and beside its intervals."""
     named = {**values, "ts": model.ts}
-    return {label: np.ravel(named[label]).tolist() for label in LABELS[model.form] if named[label] is not None}
+    return {label: np.ravel(named[label]).tolist() for label in LABELS[model.form] if named.get(label) is not None}
 
 
 def side_by_side(columns: Sequence[Sequence[Cell]]) -> Rows:

@@ -70,12 +70,28 @@ def random_market(random):
     return Market(random.choice([1.09, 100.0, 96_000.0]), rate, dividend, expiry, model)
 
 
+def random_jumps(random, market):
+    """The market with 0.02 to 100 jumps a year, by interval, often all of one size and sometimes none."""
+    count = market.model.intervals.shape[1]
+    rate = log_uniform(random, 0.02, 100)
+    size = min(log_uniform(random, 0.03, 0.6) / math.sqrt(rate), 0.4)
+    jumps = {
+        "jump_rate": rate * random.uniform(0.5, 1, count) * (random.random(count) < 0.85),
+        "jump_mean": size * random.uniform(-1, 0.6, random.choice([1, count])),
+        "jump_vol": size * random.choice([0, 0.03, 0.3, 1]),
+    }
+    model = market.model
+    return market._replace(model=hx.Model.from_parameters(model.form, model.parameters | jumps, model.ts))
+
+
 def _pieces(model, ends):
-    """From the last to the first: the period, the length, and s, kappa, theta, xi and rho."""
+    """From the last to the first: the period, the length, s, kappa, theta, xi and rho, and the jumps' three."""
     changes = np.cumsum(model.intervals[0])[:-1]
     times = np.unique([0.0, *ends, *changes[changes < ends[-1]]])
     for start, end in reversed(list(pairwise(times))):
-        parameters = model.intervals[1:, np.searchsorted(changes, start, "right")].astype(_WIDE)
+        parameters = np.append(model.intervals[1:, np.searchsorted(changes, start, "right")], [0, 0, 0])[:8].astype(
+            _WIDE
+        )
         yield np.searchsorted(ends, start, "right"), _WIDE(end) - _WIDE(start), *parameters
 
 
@@ -90,14 +106,16 @@ def _step(constant, slope, b, c, t, kappa, theta, xi):
     return constant + kappa * theta * (low * t - 2 * logarithm / xi**2), (low - high * g * decay) / (1 - g * decay)
 
 
-def cumulant(model, ends, exponents):
+def cumulant(model, ends, exponents, jumps=True):
     """log E[exp(sum of exponent x log return)] and its derivative to v0. `exponents(period)` is a path of points."""
     constant = slope = 0
-    for period, t, s, kappa, theta, xi, rho in _pieces(model, ends):
+    for period, t, s, kappa, theta, xi, rho, rate, mean, vol in _pieces(model, ends):
         z = np.asarray(exponents(period), np.clongdouble)
         b, c = kappa - rho * xi * s * z, s * s * z * (z - 1) / 2
         if np.any(c) or np.any(slope):
             constant, slope = _step(constant, slope, b, c, t, kappa, theta, xi)
+        if jumps and rate:
+            constant += t * rate * (np.exp(z * mean + (z * vol) ** 2 / 2) - 1 - z * np.expm1(mean + vol * vol / 2))
     return constant + model.initial_variance * slope + 0 * z, slope + 0 * z
 
 
@@ -116,13 +134,15 @@ class Line:
     """Integrals up Re z = 1/2, for the log strikes k, of a law with the exponent offset + weight z in each period."""
 
     def __init__(self, model, ends, weights, k, offsets=None):
-        def law(z):
-            return cumulant(model, ends, lambda n: (offsets[n] if offsets else 0) + _WIDE(weights[n]) * z)
+        def law(z, jumps=True):
+            return cumulant(model, ends, lambda n: (offsets[n] if offsets else 0) + _WIDE(weights[n]) * z, jumps)
 
         probes = np.concatenate(([0], np.geomspace(0.25, 1e8, 300)))
-        far = law(0.5 + 1j * probes)[0]
+        # Jumps of one size make the terms fade and come back, so it is the diffusion that must have faded.
+        far = law(0.5 + 1j * probes, jumps=False)[0]
         last = np.flatnonzero(far.real < -45)[0]
         turning = abs(np.diff(far[: last + 1]) / np.diff(probes[: last + 1])).max() + abs(k).max()
+        turning += sum((abs(mean) + vol) * (1 + 3 * t * rate) for _, t, *_, rate, mean, vol in _pieces(model, ends))
         edges = np.unique([*probes[: last + 1 : 5], probes[last], *np.arange(0, probes[last], float(12 / turning))])
         nodes, sizes = _gauss(24)
         halves = np.diff(edges.astype(_WIDE))[:, None] / 2
@@ -174,7 +194,7 @@ def geometric_calls(market, strikes, dates, fixings):
 
 def sampled_variance(market, dates):
     """Each return's second moment is read off its moment generating function on a small circle."""
-    _, scales, _, _, xi, _ = market.model.intervals
+    _, scales, _, _, xi, _ = market.model.intervals[:6]
     radius, total = 0.2 / (1 + scales.max() * xi.max() * market.expiry) ** 2, 0
     circle = np.exp(2j * _PI * np.arange(32) / 32)
     for start, end in pairwise([0.0, *dates]):
@@ -191,15 +211,17 @@ def volatility_strike(market):
     halves = np.diff(edges)[:, None] / 2
     rates, step = (edges[:-1, None] + halves * (nodes + 1)).ravel() ** 2, 1e-30
     constant = slope = 0
-    for _, t, s, kappa, theta, xi, _ in _pieces(market.model, [market.expiry]):
-        constant, slope = _step(constant, slope, kappa, -s * s * (rates + 1j * step), t, kappa, theta, xi)
+    for _, t, s, kappa, theta, xi, _, rate, mean, vol in _pieces(market.model, [market.expiry]):
+        u = rates + 1j * step
+        constant, slope = _step(constant, slope, kappa, -s * s * u, t, kappa, theta, xi)
+        constant += t * rate * (np.exp(-u * mean**2 / (1 + 2 * u * vol**2)) / np.sqrt(1 + 2 * u * vol**2) - 1)
     means = -np.exp(constant + market.model.initial_variance * slope).imag / step
     return 2 / np.sqrt(_PI * market.expiry) * ((halves * sizes).ravel() @ means)
 
 
-def compared(random, product):
+def compared(random, product, jumps=False):
     """Our result and the slow one for calls out to three deviations, in a random market."""
-    market = random_market(random)
+    market = random_jumps(random, random_market(random)) if jumps else random_market(random)
     spread = np.exp(market.vol() * math.sqrt(market.expiry) * np.sort(random.uniform(-3, 3, 4)))
     if product == "digital":
         strikes, pays = market.spot * spread, random.choice(["CASH", "ASSET"])

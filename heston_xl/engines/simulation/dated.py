@@ -73,6 +73,7 @@ class TimeSteps(NamedTuple):
         passed = len(self.ends) - len(times)
         if passed:
             new[: self.ends[passed - 1]] = 0.0
+        model = model.without_jumps("the simulation")
         segments = between(model.intervals, new)
         segments[DT] = np.maximum(segments[DT], _NO_TIME)
         carries = np.concatenate((np.zeros(passed), np.diff(log_growths, prepend=0.0)))
@@ -99,6 +100,7 @@ class TimeSteps(NamedTuple):
 
 def steps_to(model: Model, times: Floats, log_growths: Floats, settings: Settings, graded: bool = False) -> TimeSteps:
     """The user's steps, or those of European options to `times`. `log_growths` are the forward's up to each."""
+    model = model.without_jumps("the simulation")
     segments, _, ends = timeline(model.intervals, times)
     with np.errstate(all="ignore"):
         needs = np.fmin(steps_between_dates(segments, ends, model.initial_variance, settings), 100 * limits.MAX_STEPS)

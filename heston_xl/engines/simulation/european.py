@@ -62,7 +62,7 @@ def plan(options: Options, contracts: Floats, model: Model, settings: Settings, 
     limits.require_within("the work in path-steps", least, most_work)
     planned, work = [], 0.0
     for members in np.split(order, np.flatnonzero(changes) + 1):
-        segments = model.segments(float(expiry[members[0]]))
+        segments = model.without_jumps("the simulation").segments(float(expiry[members[0]]))
         growth = float(carry[members[0]])
         for run, gridded in _runs(members, contracts[members], segments, model.initial_variance, growth, settings):
             steps = max(steps_taken(run.steps_needed, settings), segments.shape[1])

@@ -8,11 +8,11 @@ derivative is a combination of the integrals J of the powers of phi, and those o
 import math
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.rows import KAPPA, RHO, ROWS, SCALE, THETA, XI
+from heston_xl.core.rows import JUMP_MEAN, JUMP_RATE, JUMP_VOL, KAPPA, RHO, ROWS_WITH_JUMPS, SCALE, THETA, XI
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.fourier import cumulant
-from heston_xl.kernels.fourier.cumulant import ALPHA, AREA, DECAY, PHI, ROOT, D, K, M, Q, Z, riccati_c
-from heston_xl.kernels.fourier.lanes import LANES, get, norm, put, reciprocal, series, size, times
+from heston_xl.kernels.fourier.cumulant import ALPHA, AREA, DECAY, PHI, ROOT, D, K, M, Q, Z, jump_exponent, riccati_c
+from heston_xl.kernels.fourier.lanes import LANES, complex_exp, get, norm, put, reciprocal, series, size, times
 from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, QUADRATIC
 
 # The complex rows that the pass back keeps for each segment: the derivatives of the new D, and of the area under D,
@@ -22,7 +22,7 @@ _INCOMING, _J1, _J2, _H0, _H1 = range(18, 28, 2)
 # The pass forward no longer needs those last rows. It leaves dK to the parameter of the model's row r in the complex
 # row GRADIENT + 2 r, for each r but that of the lengths.
 GRADIENT = _INCOMING - 2 * SCALE
-TAPE = max(_H1 + 2, GRADIENT + 2 * ROWS) * LANES
+TAPE = max(_H1 + 2, GRADIENT + 2 * ROWS_WITH_JUMPS) * LANES
 
 _H0_SERIES = tuple((-1) ** n / math.factorial(n + 2) for n in range(11))
 _H1_SERIES = tuple((-1) ** n * (n + 1) / math.factorial(n + 3) for n in range(11))
@@ -44,6 +44,8 @@ def differentiate(rows: Floats, count: int, segments: Floats, intervals: Floats,
         put(rows, M, i, complex(v0, 0.0))
     for n in range(len(segments)):
         _propagate(rows, count, segments[n], intervals[:, n], tape[n * TAPE :])
+        if len(intervals) > JUMP_RATE:
+            _differentiate_jumps(rows, count, segments[n, LENGTH], intervals[:, n], tape[n * TAPE :])
 
 
 @routine
@@ -95,3 +97,16 @@ def _propagate(rows: Floats, count: int, segment: Floats, interval: Floats, kept
         put(kept, GRADIENT + 2 * XI, i, by_xi + times(rho * s, by_skew))
         put(kept, GRADIENT + 2 * RHO, i, times(xi * s, by_skew))
         put(rows, M, i, adjoint * get(kept, _D_BY_D, i) + times(drift, get(kept, _AREA_BY_D, i)))
+
+
+@routine
+def _differentiate_jumps(rows: Floats, count: int, length: float, interval: Floats, kept: Floats) -> None:
+    jumps, mean, vol = interval[JUMP_RATE] * length, interval[JUMP_MEAN], interval[JUMP_VOL]
+    compensator = math.expm1(mean + 0.5 * vol * vol)
+    for i in range(count):
+        z = get(rows, Z, i)
+        moment = complex_exp(jump_exponent(z, mean, vol * vol))
+        by_mean, by_vol = z * (moment - (1.0 + compensator)), times(vol, z * (z * moment - (1.0 + compensator)))
+        put(kept, GRADIENT + 2 * JUMP_RATE, i, times(length, moment - 1.0 - times(compensator, z)))
+        put(kept, GRADIENT + 2 * JUMP_MEAN, i, times(jumps, by_mean) if jumps else 0j)
+        put(kept, GRADIENT + 2 * JUMP_VOL, i, times(jumps, by_vol) if jumps else 0j)

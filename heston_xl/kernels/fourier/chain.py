@@ -5,11 +5,11 @@ import math
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.fourier import saddle
-from heston_xl.kernels.fourier.contour import WIDEST_ANGLE, far_slopes, fit_contour, safe_angle
+from heston_xl.kernels.fourier.contour import WIDEST_ANGLE, far_slopes, fit_contour, fit_contour_to_jumps, safe_angle
 from heston_xl.kernels.fourier.lanes import LANES
 from heston_xl.kernels.fourier.quadrature import ERROR, TARGET, VALUE, integrate
 from heston_xl.kernels.fourier.saddle import bound, level, lowest, rightmost_within, start_table, window_edge
-from heston_xl.kernels.fourier.segments import Law
+from heston_xl.kernels.fourier.segments import Law, has_jumps
 
 # The log of the cancellation that a strike accepts to share a contour, and how much more a window's edges may add.
 _GROUP_LOSS = 4.0
@@ -93,8 +93,14 @@ def _value_group(
     while right + safe_angle(k[last] - pivot, decay) < WIDEST_ANGLE:
         last -= 1
     left = safe_angle(k[last] - pivot, decay)
+    jumps = has_jumps(law)
+    if jumps:
+        left = right = WIDEST_ANGLE
     for lean_left, lean_right in ((left, right), (WIDEST_ANGLE, 0.0), (0.0, WIDEST_ANGLE)):
-        contour = fit_contour(low, high, lean_left, lean_right)
+        if jumps:
+            contour = fit_contour_to_jumps(rows, low, high, lean_left, lean_right, k[first], k[last], law)
+        else:
+            contour = fit_contour(low, high, lean_left, lean_right)
         integrate(k[first : last + 1], contour, law, rows, sums, results, first)
         if not (alone and _falls_short(results, first)):
             break

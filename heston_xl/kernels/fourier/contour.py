@@ -9,8 +9,8 @@ import math
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import exp
-from heston_xl.kernels.fourier.cumulant import CUMULANT_ROWS, K, Z, cumulant
-from heston_xl.kernels.fourier.lanes import VECTOR, get, put, reciprocal
+from heston_xl.kernels.fourier.cumulant import CUMULANT_ROWS, DIP, K, Z, cumulant
+from heston_xl.kernels.fourier.lanes import VECTOR, at, get, norm, put, reciprocal
 from heston_xl.kernels.fourier.segments import Law
 
 # centre, scale, tilt, and the step in y.
@@ -27,6 +27,9 @@ _SHARE_OF_CONE = 0.85
 _DIGITS = 28.0
 _PROBES = (0.0, *(2.0 ** (n * (0.5 + n / 6)) for n in range(1, 2 * VECTOR)))
 _FADED = 25.0
+# With jumps, a side of the cone is narrowed by this factor, at most so many times, while its edge rises by over _RISE.
+_NARROWING, _MOST_NARROWINGS, _RISE = 0.65, 14, 1.0
+_EDGE_NODES, _EDGE_SPACING, _EDGE_BATCHES = 2 * VECTOR, 0.4, 5
 
 
 @routine
@@ -82,3 +85,39 @@ def place_nodes(rows: Floats, count: int, contour: Contour, first: float, spacin
         share = (0.5 if y == 0.0 else 1.0) / math.pi
         put(rows, Z, i, z)
         put(rows, WEIGHT, i, complex(share * up * cosh, -share * across * sinh) * reciprocal(z * (z - 1.0)))
+
+
+@routine
+def fit_contour_to_jumps(
+    rows: Floats, low: float, high: float, left: float, right: float, k_low: float, k_high: float, law: Law
+) -> Contour:
+    """As `fit_contour`, in as much of the cone as keeps the integrands from k_low to k_high bounded.
+
+    Off the vertical, the term of jumps that are nearly of one size grows doubly exponentially, and no slope foretells
+    where. So each edge of the fan is followed until the bound on its humps has faded or risen.
+    """
+    for _ in range(_MOST_NARROWINGS):
+        centre, scale, tilt, step = fit_contour(low, high, left, right)
+        rises_left = rises_right = False
+        for side in (-1.0, 1.0):
+            edge = centre, scale, tilt + side * 0.5 * (right + left) * _SHARE_OF_CONE, step
+            apex = top = first_weight = 0.0
+            for node in range(_EDGE_BATCHES * _EDGE_NODES):
+                i = node % _EDGE_NODES
+                if i == 0:
+                    place_nodes(rows, _EDGE_NODES, edge, _EDGE_SPACING * node, _EDGE_SPACING)
+                    cumulant(rows, _EDGE_NODES, law)
+                if node == 0:
+                    apex, top, first_weight = rows[at(Z, 0)], rows[at(K, 0)], norm(get(rows, WEIGHT, 0))
+                moved = rows[at(Z, i)] - apex
+                rise = rows[at(K, i)] + rows[at(DIP, i)] - top - moved * (k_low if moved > 0.0 else k_high)
+                # The weight may grow at first even on the vertical, so only its fall counts.
+                rise += 0.5 * math.log(min(norm(get(rows, WEIGHT, i)) / first_weight, 1.0))
+                if not rise < _RISE:
+                    rises_left, rises_right = rises_left or side < 0.0, side > 0.0
+                if not -_DIGITS < rise < _RISE:
+                    break
+        if not (rises_left or rises_right):
+            break
+        left, right = left * (_NARROWING if rises_left else 1.0), right * (_NARROWING if rises_right else 1.0)
+    return fit_contour(low, high, left, right)

@@ -16,7 +16,7 @@ import math
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
-from heston_xl.kernels.elementary import atan2, log
+from heston_xl.kernels.elementary import atan2, exp, log, sincos
 from heston_xl.kernels.fourier.lanes import (
     at,
     complex_exp,
@@ -26,15 +26,33 @@ from heston_xl.kernels.fourier.lanes import (
     put,
     reciprocal,
     series,
+    size,
     times,
 )
-from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LINEAR, POWER, QUADRATIC, REVERSION, SKEW, SQUARE, Law
+from heston_xl.kernels.fourier.segments import (
+    COMPENSATOR,
+    DRIFT,
+    FORCING,
+    JUMPS,
+    LINEAR,
+    MEAN_OF_JUMP,
+    POWER,
+    QUADRATIC,
+    REVERSION,
+    SKEW,
+    SQUARE,
+    VARIANCE_OF_JUMP,
+    Law,
+)
 
 # Complex rows. Z is the input; K and D are the results; the others describe the segment that was stepped last.
-Z, K, D, ROOT, DECAY, PHI, PHI_GAP, M, R, Q, ALPHA, LOG_Q, AREA = range(0, 26, 2)
+Z, K, D, ROOT, DECAY, PHI, PHI_GAP, M, R, Q, ALPHA, LOG_Q, AREA, JUMP_TERM = range(0, 28, 2)
 # Above 1 where z is real and its moment is infinite.
-EXPLOSION = 26
-CUMULANT_ROWS = 27
+EXPLOSION = 28
+# Jumps of nearly one size make |exp(K)| dip and rise again along a contour. With DIP added, Re K is a smooth bound on
+# those humps. JUMP_SIZE is the size of the jumps' terms before they cancel, for the rounding error.
+DIP, JUMP_SIZE = 29, 30
+CUMULANT_ROWS = 31
 
 # Below these squared sizes of d and of w = Q - 1, a series takes over from a formula that cancels.
 _SMALL_ROOT, _SMALL_CHANGE = 1 / 16, 1 / 1024
@@ -44,7 +62,7 @@ _LOG_GAP_SERIES = tuple((-1) ** n / (n + 2) for n in range(11))
 
 @routine
 def cumulant(rows: Floats, count: int, law: Law) -> None:
-    """Fill the rows K, D and EXPLOSION for the points in the row Z."""
+    """Fill the rows K, D, EXPLOSION, DIP and JUMP_SIZE for the points in the row Z."""
     segments, v0, log_mean, log_mean_by_v0 = law
     start_at_expiry(rows, count)
     for n in range(len(segments) - 1, -1, -1):
@@ -61,7 +79,7 @@ def start_at_expiry(rows: Floats, count: int) -> None:
     for i in range(count):
         put(rows, K, i, 0j)
         put(rows, D, i, 0j)
-        rows[at(EXPLOSION, i)] = 0.0
+        rows[at(EXPLOSION, i)] = rows[at(DIP, i)] = rows[at(JUMP_SIZE, i)] = 0.0
 
 
 @inline
@@ -149,6 +167,30 @@ def step_back(rows: Floats, count: int, segment: Floats) -> None:
         numerator = c * phi + get(rows, D, i) * (get(rows, DECAY, i) - get(rows, M, i) * phi)
         put(rows, K, i, get(rows, K, i) + times(drift, get(rows, AREA, i)))
         put(rows, D, i, numerator * reciprocal(get(rows, Q, i)))
+
+    if segment[JUMPS] > 0.0:
+        _add_jumps(rows, count, segment)
+
+
+@inline
+def jump_exponent(z: complex, mean: float, variance: float) -> complex:
+    """log E[exp(z J)] for a normal J."""
+    return z * complex(mean + 0.5 * variance * z.real, 0.5 * variance * z.imag)
+
+
+@routine
+def _add_jumps(rows: Floats, count: int, segment: Floats) -> None:
+    jumps, compensator = segment[JUMPS], segment[COMPENSATOR]
+    mean, variance = segment[MEAN_OF_JUMP], segment[VARIANCE_OF_JUMP]
+    for i in range(count):
+        z = get(rows, Z, i)
+        exponent = jump_exponent(z, mean, variance)
+        modulus, (sine, cosine) = exp(exponent.real), sincos(exponent.imag)
+        term = times(jumps, complex(modulus * cosine - 1.0, modulus * sine) - times(compensator, z))
+        put(rows, JUMP_TERM, i, term)
+        put(rows, K, i, get(rows, K, i) + term)
+        rows[at(DIP, i)] += jumps * modulus * (1.0 - cosine)
+        rows[at(JUMP_SIZE, i)] += jumps * (modulus * (1.0 + size(exponent)) + abs(compensator) * size(z))
 
 
 @inline

@@ -12,9 +12,9 @@ from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
 from heston_xl.kernels.elementary import atan2, exp, log, separate_sincos
 from heston_xl.kernels.fourier.contour import CONTOUR_ROWS, WEIGHT, Contour, place_nodes
-from heston_xl.kernels.fourier.cumulant import D, K, Z, cumulant, riccati_b, riccati_c
+from heston_xl.kernels.fourier.cumulant import DIP, JUMP_SIZE, JUMP_TERM, D, K, Z, cumulant, riccati_b, riccati_c
 from heston_xl.kernels.fourier.lanes import LANES, at, get, norm, real_product, size, times, whole_vectors
-from heston_xl.kernels.fourier.segments import DRIFT, FORCING, LENGTH, POWER, QUADRATIC, REVERSION, SKEW, Law
+from heston_xl.kernels.fourier.segments import DRIFT, FORCING, JUMPS, LENGTH, POWER, QUADRATIC, REVERSION, SKEW, Law
 
 # The rows of the results. First the value, its error, and the contour that gave it, with its number of nodes.
 VALUE, ERROR, CENTRE, SCALE, TILT, STEP, NODES = range(7)
@@ -37,6 +37,8 @@ NODE_ROWS = CONTOUR_ROWS + 3
 TARGET = 1e-9
 _GAMMA_TARGET = 1e-7
 _HALVINGS = 4
+# Only the narrowest cones that jumps leave come near this.
+_MOST_NODES_HALVED = 50_000
 # The error falls geometrically, so a rule's is about the square of that of the rule with twice its step. Many strikes
 # cannot all agree with that rule by chance, so they take a longer first step, and are credited with two digits.
 _MANY_STRIKES, _LONGER_STEP, _CREDIT = 8, 4 / 3, 0.01
@@ -66,6 +68,8 @@ def integrate(k: Floats, contour: Contour, law: Law, rows: Floats, sums: Floats,
     for _ in range(_HALVINGS):
         if _converged(k, apex, step, credit, sums, greeks):
             credit = _CREDIT_WITH_GAMMA if greeks else credit
+            break
+        if nodes > _MOST_NODES_HALVED:
             break
         for n in range(len(k)):
             sums[_place(n, _ALTERNATING)] = sums[_place(n, _SUM)]
@@ -99,8 +103,8 @@ def integrate(k: Floats, contour: Contour, law: Law, rows: Floats, sums: Floats,
 
 
 @inline
-def _place(strike: int, row: int) -> int:
-    return strike // LANES * BLOCK + row * LANES + strike % LANES
+def _place(strike: int, row: int) -> np.uint64:
+    return at(row, (strike & -LANES) * (BLOCK // LANES) + (strike & (LANES - 1)))
 
 
 @routine
@@ -188,7 +192,7 @@ def _measure_nodes(rows: Floats, count: int, greeks: bool) -> None:
     for i in range(count):
         z = get(rows, Z, i)
         squared = norm(get(rows, WEIGHT, i)) * (norm(z * (z - 1.0)) if greeks else 1.0)
-        rows[at(_LOG_SIZE, i)] = rows[at(K, i)] + 0.5 * log(squared)
+        rows[at(_LOG_SIZE, i)] = rows[at(K, i)] + rows[at(DIP, i)] + 0.5 * log(squared)
 
 
 @inline
@@ -209,7 +213,7 @@ def _add_nodes(block: Floats, strikes: int, rows: Floats, count: int, alternate:
         z, exponent = get(rows, Z, node), get(rows, K, node)
         weight_size, phase = rows[at(_WEIGHT_SIZE, node)], rows[at(_PHASE, node)]
         sign = 1.0 if alternate and node % 2 == 0 else -1.0
-        exponent_size, z_size = 6.0 + 2.0 * size(exponent), size(z)
+        exponent_size, z_size = 6.0 + 2.0 * size(exponent) + rows[at(JUMP_SIZE, node)], size(z)
         for i in range(strikes):
             k = block[at(_MONEYNESS, i)]
             block[at(_LAST_SIZE, i)] = weight_size * exp(exponent.real - (z.real - 1.0 if k >= 0.0 else z.real) * k)
@@ -223,7 +227,7 @@ def _add_nodes(block: Floats, strikes: int, rows: Floats, count: int, alternate:
             for i in range(strikes):
                 sine = separate_sincos(phase - z.imag * block[at(_MONEYNESS, i)])[0]
                 block[at(_TERM + 1, i)] = block[at(_LAST_SIZE, i)] * sine
-            _add_derivatives(block, strikes, z, get(rows, D, node), sign, law)
+            _add_derivatives(block, strikes, rows, node, sign, law)
         if outputs == DIGITAL_ROWS:
             cubic = z * z * (z - 1.0)
             for i in range(strikes):
@@ -236,11 +240,12 @@ def _add_nodes(block: Floats, strikes: int, rows: Floats, count: int, alternate:
 
 
 @inline
-def _add_derivatives(block: Floats, strikes: int, z: complex, d: complex, sign: float, law: Law) -> None:
-    today = law.segments[0]
+def _add_derivatives(block: Floats, strikes: int, rows: Floats, node: int, sign: float, law: Law) -> None:
+    z, d, today = get(rows, Z, node), get(rows, D, node), law.segments[0]
+    jump_term = get(rows, JUMP_TERM, node) if today[JUMPS] > 0.0 else 0j
     b, c = riccati_b(z, today[REVERSION], today[SKEW]), riccati_c(z, today[FORCING], today[POWER])
     riccati = c - d * (b - times(today[QUADRATIC], d))
-    by_time = times(1.0 / today[LENGTH], times(today[DRIFT], d) + times(law.v0, riccati))
+    by_time = times(1.0 / today[LENGTH], times(today[DRIFT], d) + times(law.v0, riccati) + jump_term)
     convexity, z_d, d_d = z * (z - 1.0), z * d, d * d
     for i in range(strikes):
         term = get(block, _TERM, i)

@@ -6,14 +6,27 @@ The model is a polynomial process: with a = kappa theta, these moments solve a l
     E[X]' = -s**2 E[v] / 2            E[X v]' = a E[X] - kappa E[X v] - s**2 E[v**2] / 2 + rho xi s E[v]
     E[X**2]' = s**2 (E[v] - E[X v])
 
-Its closed form cancels as kappa t nears 0, so the exponential is taken by Taylor's series and squaring.
+Its closed form cancels as kappa t nears 0, so the exponential is taken by Taylor's series and squaring. Jumps are
+independent of all that, so their mean and variance add.
 """
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import kernel, routine
-from heston_xl.kernels.fourier.segments import COEFFICIENTS, DRIFT, FORCING, QUADRATIC, REVERSION, SKEW, fill_segments
+from heston_xl.kernels.fourier.segments import (
+    COEFFICIENTS,
+    COMPENSATOR,
+    DRIFT,
+    FORCING,
+    JUMPS,
+    MEAN_OF_JUMP,
+    QUADRATIC,
+    REVERSION,
+    SKEW,
+    fill_segments,
+    jump_variation,
+)
 
 MEAN, MEAN_SQUARE = range(2)
 
@@ -31,7 +44,7 @@ def return_moments(intervals: Floats, v0: float, ends: Floats, out: Floats) -> N
     flow, moments = np.empty((_MOMENTS, _MOMENTS)), np.empty(_MOMENTS)
     moments[_ONE], moments[_V], moments[_V_SQUARED] = 1.0, v0, v0 * v0
     for period in range(len(ends)):
-        moments[_X] = moments[_X_V] = moments[_X_SQUARED] = 0.0
+        moments[_X] = moments[_X_V] = moments[_X_SQUARED] = jump_mean = jump_variance = 0.0
         for n in range(
             fill_segments(intervals, ends[period - 1] if period else 0.0, ends[period], 1.0, False, segments)
         ):
@@ -41,7 +54,10 @@ def return_moments(intervals: Floats, v0: float, ends: Floats, out: Floats) -> N
                 for column in range(row + 1):
                     total += flow[row, column] * moments[column]
                 moments[row] = total
-        out[MEAN, period], out[MEAN_SQUARE, period] = moments[_X], moments[_X_SQUARED]
+            jump_mean += segments[n, JUMPS] * (segments[n, MEAN_OF_JUMP] - segments[n, COMPENSATOR])
+            jump_variance += jump_variation(segments[n])
+        out[MEAN, period] = moments[_X] + jump_mean
+        out[MEAN_SQUARE, period] = moments[_X_SQUARED] + jump_mean * (2.0 * moments[_X] + jump_mean) + jump_variance
 
 
 @routine

@@ -27,6 +27,8 @@ _RUNGS = (LANES - len(_BETWEEN_POLES)) // 2
 _NEAREST_RUNG = 0.1
 _FARTHEST_POINT = 1e30
 _LARGEST_RISE = 3.0
+# Jumps make walls, whose chord tells nothing of the ground beside them.
+_WALL = 200.0
 
 
 @routine
@@ -108,7 +110,7 @@ def lowest(table: Floats, entries: int, k: float, rows: Floats, law: Law) -> tup
 @inline
 def _unsettled(rise: float, gap: float, other_rise: float, other_gap: float) -> bool:
     """Whether a much lower point may hide on this side. By convexity the other side's slope bounds the fall."""
-    if other_rise == math.inf:
+    if other_rise > _WALL:
         return rise > _LARGEST_RISE
     return other_rise / other_gap * gap > (1.0 if rise == math.inf else _LARGEST_RISE)
 

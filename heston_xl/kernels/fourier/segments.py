@@ -4,17 +4,22 @@ A European has one period of weight 1, a forward start the weights 0 and 1, and 
 fixings that is still to come. A segment is the part of a period that lies in one interval of the model. With its
 length as the unit of time, D' = c - b D + q D**2 and C' = drift * D, where b = reversion - skew * z and
 c = forcing * z * (w z - 1).
+
+Jumps add jumps * (exp(z mean + z**2 variance / 2) - 1 - z compensator) to C (Bates, 1996), where `jumps` is their
+mean number in the segment, and the mean and the variance are those of one jump of X.
 """
 
+import math
 from typing import NamedTuple
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import DT, JUMP_MEAN, JUMP_RATE, JUMP_VOL, KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.core.timeline import mean_variance
-from heston_xl.kernels.compile import routine
+from heston_xl.kernels.compile import inline, routine
 
 LENGTH, POWER, REVERSION, SKEW, QUADRATIC, FORCING, DRIFT, LINEAR, SQUARE = range(9)
-COEFFICIENTS = SQUARE + 1
+JUMPS, MEAN_OF_JUMP, VARIANCE_OF_JUMP, COMPENSATOR = range(SQUARE + 1, SQUARE + 5)
+COEFFICIENTS = COMPENSATOR + 1
 
 # Keeps d away from zero when kappa and xi both vanish, and is far too small to change a digit.
 _LEAST_REVERSION = 1e-60
@@ -68,6 +73,27 @@ def _fill_segment(interval: Floats, length: float, w: float, in_shares: bool, ro
     # d**2 = b**2 - 4 q c by powers of z, as the squares cancel when |rho| is near 1.
     row[LINEAR] = w * spread * (spread - 2.0 * rho * row[REVERSION])
     row[SQUARE] = -(w * spread) * (w * spread) * (1.0 - rho) * (1.0 + rho)
+    row[JUMPS] = row[MEAN_OF_JUMP] = row[VARIANCE_OF_JUMP] = row[COMPENSATOR] = 0.0
+    if len(interval) > JUMP_RATE and w * interval[JUMP_RATE] > 0.0:
+        mean, vol = interval[JUMP_MEAN], interval[JUMP_VOL]
+        row[JUMPS], row[COMPENSATOR] = interval[JUMP_RATE] * length, w * math.expm1(mean + 0.5 * vol * vol)
+        row[MEAN_OF_JUMP], row[VARIANCE_OF_JUMP] = w * mean, (w * vol) * (w * vol)
+
+
+@inline
+def jump_variation(segment: Floats) -> float:
+    """The mean sum of the squares of its jumps."""
+    variation: float = segment[JUMPS] * (segment[MEAN_OF_JUMP] * segment[MEAN_OF_JUMP] + segment[VARIANCE_OF_JUMP])
+    return variation
+
+
+@inline
+def has_jumps(law: Law) -> bool:
+    """Whether X jumps in any segment."""
+    found = False
+    for n in range(len(law.segments)):
+        found |= law.segments[n, JUMPS] > 0.0
+    return found
 
 
 @routine
@@ -77,5 +103,5 @@ def expected_variance(law: Law) -> float:
     for n in range(len(law.segments)):
         segment = law.segments[n]
         mean, v = mean_variance(v, segment[REVERSION], segment[DRIFT])
-        total += 2.0 * segment[POWER] * segment[FORCING] * mean
+        total += 2.0 * segment[POWER] * segment[FORCING] * mean + jump_variation(segment)
     return total

@@ -12,10 +12,9 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import report
-from heston_xl.core.parameters import FORMS
-from heston_xl.core.rows import V0
+from heston_xl.core.rows import JUMP_RATE, V0
 from heston_xl.core.today import as_of
-from heston_xl.engines.fourier.valuation import is_small, value
+from heston_xl.engines.fourier.valuation import is_small, prices_of, value
 from heston_xl.kernels import threads
 from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
 from heston_xl.kernels.fourier.runs import RUN_COST
@@ -25,6 +24,8 @@ from heston_xl.products.european.greeks import greeks_of
 
 # The largest keeps Ctrl+C prompt.
 _FEWEST_PIECES, _LARGEST_PIECE = 4, 50_000
+# A contour bounds the jumps' terms only times their rate. The risk to a lower rate than this takes this rate's contour.
+_LEAST_JUMP_RATE = 0.05
 
 
 def risk(
@@ -59,9 +60,15 @@ def evaluate_risk(book: Options, model: Model) -> tuple[dict[str, Any], dict[int
     with np.errstate(all="ignore"):
         weights = valuation.in_kernel_order(quantities) * np.minimum(terms[FORWARD], terms[STRIKE])
         total = gradients(terms, valuation.results, weights, model, summed=True).sum(axis=0)
+        if len(model.intervals) > JUMP_RATE and model.intervals[JUMP_RATE].min() < _LEAST_JUMP_RATE:
+            raised = model.intervals.copy()
+            raised[JUMP_RATE] = np.maximum(raised[JUMP_RATE], _LEAST_JUMP_RATE)
+            guide = value(book, model.with_values(model.initial_variance, raised), GREEK_ROWS)
+            faults = prices_of(guide, book)[2] | faults
+            total[JUMP_RATE] = gradients(terms, guide.results, weights, model, summed=True)[:, JUMP_RATE].sum(axis=0)
     if not np.isfinite(total).all():
         faults[len(quantities)] = HestonError(Ifail.NOT_COMPUTABLE, "the risk overflows: the inputs are too extreme")
-    return {each.name: float(total[V0, 0]) if each.row == V0 else total[each.row] for each in FORMS[model.form]}, faults
+    return {each.name: float(total[V0, 0]) if each.row == V0 else total[each.row] for each in model.records}, faults
 
 
 def gradients(terms: Floats, results: Floats, weights: Floats, model: Model, summed: bool) -> Floats:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from heston_xl.core.parameters import FORMS
+from heston_xl.core.parameters import FORMS, JUMPS
 from heston_xl.sheet.declaration import Argument
 from heston_xl.sheet.model_table import LABELS
 
@@ -20,6 +20,7 @@ OPTION = (CALL_PUT, STRIKES, *MARKET)
 MODEL = Argument("model", "A model table with its labels: v0, kappa, theta, xi, rho, and ts for several intervals.")
 TS = Argument("ts", "Lengths of the intervals in years. The last extends to the expiry.")
 CLASSIC, SCALED = (tuple(Argument(each.name, each.help) for each in FORMS[form]) for form in ("classic", "scaled"))
+JUMP_ARGUMENTS = tuple(optional(each.name, each.help) for each in JUMPS)
 MODEL_COLUMNS = tuple(dict.fromkeys((*LABELS["classic"], *LABELS["scaled"])))
 
 # Values for a declaration's `warm_up`.

@@ -5,6 +5,7 @@ from functools import partial
 from heston_xl.sheet.declaration import Function
 from heston_xl.sheet.functions.arguments import (
     CLASSIC,
+    JUMP_ARGUMENTS,
     SCALED,
     TS,
     optional_not_zero,
@@ -18,13 +19,14 @@ DECLARED = (
         (
             *CLASSIC,
             optional_not_zero("ts", "Lengths of the intervals in years, if there is more than one."),
+            *JUMP_ARGUMENTS,
         ),
         partial(lay_out, "classic"),
     ),
     Function(
         "HESTON_TS_MODEL",
         "Lays out a scaled model table, in S30NCF's form. The function that uses the table checks its values.",
-        (TS, *SCALED),
+        (TS, *SCALED, *JUMP_ARGUMENTS),
         partial(lay_out, "scaled"),
     ),
 )
