@@ -103,6 +103,13 @@ def test_a_variance_that_can_die_leaves_a_forward_start_continuous_at_the_money(
     assert below > at > above > below - 2e-8
 
 
+def test_a_contour_that_settles_the_price_but_not_its_derivatives_is_not_kept():
+    model, strikes = hx.Model.scaled(0.02, 6, 1e-6, 1, 0.5, 4), [0.9, 0.99, 1, 1.000001, 1.01]
+    together = hx.forward_start("P", strikes, 100, 0, 0, 0.02, model, 0.008)
+    alone = [hx.forward_start("P", strike, 100, 0, 0, 0.02, model, 0.008).price for strike in strikes]
+    assert together.price == pytest.approx(alone, rel=1e-9)
+
+
 def test_a_digital_struck_on_a_spike_of_the_density_is_flagged():
     with pytest.warns(hx.AccuracyWarning, match=r"IFAIL=14: .* call at strike 100 "):
         hx.digital("C", 100, 100, 0, 0, 30, hx.Model(1e-6, 0, 0, 30, -0.5))

@@ -7,7 +7,16 @@ from heston_xl.kernels.compile import routine
 from heston_xl.kernels.fourier import saddle
 from heston_xl.kernels.fourier.contour import WIDEST_ANGLE, far_slopes, fit_contour, fit_contour_to_jumps, safe_angle
 from heston_xl.kernels.fourier.lanes import LANES
-from heston_xl.kernels.fourier.quadrature import ERROR, TARGET, VALUE, integrate
+from heston_xl.kernels.fourier.quadrature import (
+    BY_SPOT,
+    DIGITAL_ROWS,
+    ERROR,
+    GREEK_ROWS,
+    TARGET,
+    VALUE,
+    gamma_falls_short,
+    integrate,
+)
 from heston_xl.kernels.fourier.saddle import bound, level, lowest, rightmost_within, start_table, window_edge
 from heston_xl.kernels.fourier.segments import Law, has_jumps
 
@@ -17,6 +26,8 @@ _EDGE_LOSS = 2.5
 LARGEST_GROUP = 32 * LANES
 # An error this small, as a share of the forward, is not worth another contour.
 _IMMATERIAL = 1e-31
+# A digital is flagged at the target itself, so it aims at this share of it.
+_DIGITAL_MARGIN = 0.1
 
 # The law of one expiry, and the space to work in (table, rows, sums).
 Work = tuple[Law, Floats, Floats, Floats]
@@ -46,7 +57,12 @@ def value_expiry(k: Floats, first: int, end: int, work: Work, results: Floats) -
 
 @routine
 def _falls_short(results: Floats, n: int) -> bool:
-    return not results[ERROR, n] <= max(TARGET * results[VALUE, n], _IMMATERIAL)
+    if len(results) >= GREEK_ROWS and gamma_falls_short(results, n):
+        return True
+    value = results[VALUE, n]
+    if len(results) == DIGITAL_ROWS:
+        value = _DIGITAL_MARGIN * min(abs(results[BY_SPOT, n]), abs(results[BY_SPOT, n] - value))
+    return not results[ERROR, n] <= max(TARGET * value, _IMMATERIAL)
 
 
 @routine

@@ -60,10 +60,8 @@ def assemble_claims(
         owned = sign * unit if slope else unit
 
         value, delta, density = found[integral.VALUE], found[integral.BY_SPOT], found[integral.BY_SPOT_TWICE]
-        share, share_error = slope * delta + constant * value, abs(constant) * found[integral.ERROR]
+        share, share_error = slope * delta + constant * value, found[integral.ERROR]
         speed = found[integral.BY_SPOT_THRICE] if slope else 0.0
-        if slope:
-            share_error += found[integral.DELTA_ERROR] if found[integral.ERROR] < math.inf else math.inf
         price = owned * (ceiling * share + contract)
         by_forward = owned * (ceiling * (slope * density + asset * delta) + in_asset)
         # The log strike is itself rounded.

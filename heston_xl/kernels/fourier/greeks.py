@@ -39,7 +39,6 @@ def assemble_greeks(
         if terms[EXPIRY, n] == 0.0:
             out[DELTA], out[THETA] = 0.5 * sign if terms[MONEYNESS, n] == 0.0 else parity, 0.0
 
-        # Gamma's integrand is the slowest to fade, so its error stands for all.
         error, finite = results[integral.GAMMA_ERROR, n], True
         for row in range(IFAIL):
             out[row] += 0.0
@@ -47,7 +46,7 @@ def assemble_greeks(
         out[IFAIL] = 0.0
         if not (finite and error <= max(1e-4 * convexity, 1e-6)):
             out[IFAIL] = 15.0
-        elif error > max(1e-6 * convexity, 1e-9):
+        elif integral.gamma_falls_short(results, n):
             out[IFAIL] = 14.0
         faults += out[IFAIL] != 0.0
     return faults

@@ -22,13 +22,13 @@ PRICE_ROWS = 7
 # Then its derivatives: S d/dS, S**2 d2/dS2, d/dv0, S d2/dS dv0, d2/dv0**2, and d/dT through the first segment.
 BY_SPOT, BY_SPOT_TWICE, BY_V0, BY_SPOT_AND_V0, BY_V0_TWICE, BY_TIME, GAMMA_ERROR = range(7, 14)
 GREEK_ROWS = 14
-# A digital is made of the first of them, so it needs its error, and S d/dS of the second.
-BY_SPOT_THRICE, DELTA_ERROR = range(14, 16)
+# A digital is made of the value and the first of them, and ERROR then covers both. Its gamma is S d/dS of the second.
+BY_SPOT_THRICE, _DELTA_ALTERNATING = range(14, 16)
 DIGITAL_ROWS = 16
 
 # The rows of the running sums, which come in blocks of LANES strikes. Those of the derivatives are as in the results.
 _SUM, _ALTERNATING, _MONEYNESS, _ROUNDING, _LAST_SIZE, _EARLIER_SUM, _DELTA_ROUNDING = range(PRICE_ROWS)
-_DELTA_ALTERNATING, _GAMMA_ALTERNATING, _TERM = DELTA_ERROR, GAMMA_ERROR, DIGITAL_ROWS
+_GAMMA_ALTERNATING, _TERM = GAMMA_ERROR, DIGITAL_ROWS
 BLOCK = (_TERM + 2) * LANES
 
 _LOG_SIZE, _WEIGHT_SIZE, _PHASE = range(CONTOUR_ROWS, CONTOUR_ROWS + 3)
@@ -84,8 +84,16 @@ def integrate(k: Floats, contour: Contour, law: Law, rows: Floats, sums: Floats,
         value = step * sums[_place(n, _SUM)] + residue
         noise = _noise(sums, n, step, residue)
         error = credit * step * abs(sums[_place(n, _ALTERNATING)]) + noise + sums[_place(n, _LAST_SIZE)]
+        unsummed = sums[_place(n, _LAST_SIZE)] * last_z
+        if outputs == DIGITAL_ROWS:
+            error += credit * step * abs(sums[_place(n, _DELTA_ALTERNATING)]) + unsummed
+            error += 2.0 * _EPSILON * (step * sums[_place(n, _DELTA_ROUNDING)] + abs(slope))
         column = first + n
-        if not (error < results[ERROR, column] and abs(value) < math.inf):
+        improves, gamma_error = error < results[ERROR, column], 0.0
+        if greeks:
+            gamma_error = step * abs(sums[_place(n, _GAMMA_ALTERNATING)]) + unsummed * last_z
+            improves |= error <= TARGET * value and gamma_error < results[GAMMA_ERROR, column]
+        if not (improves and abs(value) < math.inf):
             continue
         results[VALUE, column] = min(value, 1.0) if value > noise else 0.0
         results[ERROR, column] = max(error, -value, value - 1.0) + (max(value, 0.0) if value <= noise else 0.0)
@@ -95,11 +103,13 @@ def integrate(k: Floats, contour: Contour, law: Law, rows: Floats, sums: Floats,
             for row in range(BY_SPOT, outputs):
                 results[row, column] = step * sums[_place(n, row)]
             results[BY_SPOT, column] += slope
-            unsummed = sums[_place(n, _LAST_SIZE)] * last_z
-            results[GAMMA_ERROR, column] = abs(results[GAMMA_ERROR, column]) + unsummed * last_z
-            if outputs == DIGITAL_ROWS:
-                noise = 2.0 * _EPSILON * (step * sums[_place(n, _DELTA_ROUNDING)] + abs(slope))
-                results[DELTA_ERROR, column] = credit * abs(results[DELTA_ERROR, column]) + noise + unsummed
+            results[GAMMA_ERROR, column] = gamma_error
+
+
+@inline
+def gamma_falls_short(results: Floats, n: int) -> bool:
+    """Gamma's integrand is the slowest to fade, so its error stands for all the Greeks."""
+    return not results[GAMMA_ERROR, n] <= max(1e-6 * results[BY_SPOT_TWICE, n], 1e-9)
 
 
 @inline
