@@ -1,10 +1,13 @@
-"""How often the 95% intervals of HESTON_MC hold the exact price and delta, over models as real fits give them."""
+"""How often the 95% intervals of HESTON_MC and HESTON_PAYOFF hold the exact values, on models as fits give them."""
 
 from collections.abc import Iterator
+
+import numpy as np
 
 from benchmarks.harness import Figure
 from heston_xl.engines.simulation.settings import Settings
 from tests.support.coverage import survey
+from tests.support.known_payoffs import KINDS, trial
 
 _SURVEYS = (
     (200, Settings()),
@@ -15,9 +18,29 @@ _SURVEYS = (
     (100, Settings(4096, scheme="EULER")),
     (100, Settings(10_000, steps=20)),
 )
+_TYPED_PAYOFFS = 360
+
+
+def _typed_payoffs() -> Iterator[Figure]:
+    trials = [trial(number) for number in range(_TYPED_PAYOFFS)]
+    kinds, prices, deltas, flagged, _ = map(np.array, zip(*trials, strict=True))
+    # A result with no error at all, where no path paid, counts as a miss.
+    held = abs(prices) < 1.96
+    for kind in KINDS:
+        own = kinds == kind
+        detail = f"{100 * held[own].mean():.1f}% of all {own.sum()}, of which {flagged[own].sum()} are flagged"
+        yield Figure(f"Typed {kind}, not flagged", 100 * held[own & ~flagged].mean(), detail, at_least=85, unit="%")
+    deltas = deltas[np.isfinite(deltas) & ~flagged]
+    detail = (
+        f"{100 * held.mean():.1f}% of all {len(held)}; {100 * np.mean(abs(deltas) < 1.96):.1f}% of {len(deltas)} deltas"
+    )
+    yield Figure("All typed payoffs, not flagged", 100 * held[~flagged].mean(), detail, at_least=90, unit="%")
+    worst = abs(np.concatenate((prices[~flagged], deltas))).max()
+    yield Figure("  the worst miss, in standard errors", worst, "", at_most=4.5, unit="")
 
 
 def figures() -> Iterator[Figure]:
+    yield from _typed_payoffs()
     for models, settings in _SURVEYS:
         found = survey(models, settings)
         name = f"{settings.method}, {settings.scheme}, {settings.generator}, {settings.steps or 'default'} steps"

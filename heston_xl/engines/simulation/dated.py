@@ -44,7 +44,7 @@ class TimeSteps(NamedTuple):
     graded: bool
 
     @property
-    def count(self) -> int:
+    def total(self) -> int:
         return int(self.counts.sum())
 
     @property
@@ -54,13 +54,13 @@ class TimeSteps(NamedTuple):
         deviations: Floats = np.sqrt(np.cumsum(variances)[self.ends - 1])
         return deviations
 
-    def with_count(self, steps: int) -> "TimeSteps":
+    def with_total(self, steps: int) -> "TimeSteps":
         return self._replace(counts=share_out(steps, self.counts.astype(np.float64)))
 
     def coarse(self) -> "TimeSteps":
         """Enough to learn a drift on, which needs only that they follow the mean reversion."""
-        count = max(_LEARNING_STEPS, self.count // 4, 2 * (self.segments[KAPPA] * self.segments[DT]).sum())
-        return self.with_count(int(min(count, self.count)))
+        count = max(_LEARNING_STEPS, self.total // 4, 2 * (self.segments[KAPPA] * self.segments[DT]).sum())
+        return self.with_total(int(min(count, self.total)))
 
     def moved(self, model: Model, times: Floats, log_growths: Floats) -> "TimeSteps":
         """The same steps, and so the same normals, under another model and to dates that have come nearer.
@@ -107,7 +107,7 @@ def steps_to(model: Model, times: Floats, log_growths: Floats, settings: Setting
     # A hair over a whole number is rounding, and would give equal periods unequal steps.
     counts = np.maximum(np.ceil(needs * (_GRADING if graded else 1) - 1e-6), 1).astype(np.int64)
     steps = TimeSteps(model, segments, counts, ends, np.diff(log_growths, prepend=0.0), graded)
-    return steps.with_count(settings.steps or min(steps.count, limits.MAX_STEPS))
+    return steps.with_total(settings.steps or min(steps.total, limits.MAX_STEPS))
 
 
 class Recorder:

@@ -90,7 +90,7 @@ def _shrunk(sampler: _Sampler, drift: Floats) -> Floats:
 
 
 def along(drift: Floats, normals: Floats) -> Floats:
-    # Not a matrix product, whose digits may depend on the threads of the BLAS.
+    """The inner product for each path. Not a matrix product, whose digits may depend on the threads of the BLAS."""
     product: Floats = np.einsum("c,cp->p", drift, normals)
     return product
 

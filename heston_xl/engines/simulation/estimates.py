@@ -16,15 +16,15 @@ _ROUNDING = 1e-12
 class Estimates(NamedTuple):
     """Each has a row for the payoff and one for the delta, and a column for each option.
 
-    `carrying_mean` and `carrying_error` are the numbers of equal paths that would carry the sum, and the sum of
-    squared deviations, as evenly as the real paths do.
+    `effective_paths` and `effective_error_paths` are Kish's effective sample sizes: of the sum, and of the sum of
+    squared deviations.
     """
 
     means: Floats
     errors: Floats
     plain_squares: Floats
-    carrying_mean: Floats
-    carrying_error: Floats
+    effective_paths: Floats
+    effective_error_paths: Floats
 
 
 def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float) -> Estimates:
@@ -32,18 +32,19 @@ def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float)
     replicates, paths, controls = len(sums), len(sums) * paths_each, len(control_means)
     pooled = sums.sum(axis=0) / paths
     means, squares = pooled[:, TOTAL], pooled[:, SQUARES]
-    raw_variances = squares - means**2
-    covariances = pooled[:, :controls] - means[:, None] * means[:controls]
-    variances, run_means = raw_variances, sums[..., TOTAL] / paths_each
+    raw_variances, run_means = squares - means**2, sums[..., TOTAL] / paths_each
     run_means[:, :controls] -= control_means
+    # A replicate takes its slopes from the others. Its own paths would bias it by as much as a quasi-random error.
+    fitted = pooled[None] if replicates == 1 else (paths * pooled - sums) / (paths - paths_each)
+    covariances = fitted[..., :controls] - fitted[..., TOTAL, None] * fitted[:, None, :controls, TOTAL]
+    variances = raw_variances
     # Regress on one control at a time, each made uncorrelated with those before it.
     for control in range(controls):
-        own = covariances[control, control]
-        if own > 1e-9 * squares[control]:
-            slopes = covariances[:, control] / own
-            run_means = run_means - slopes * run_means[:, control, None]
-            variances = variances - slopes * covariances[:, control]
-            covariances = covariances - slopes[:, None] * covariances[control]
+        own = covariances[:, control, control, None]
+        slopes = covariances[..., control] / np.where(own > 1e-9 * squares[control], own, np.inf)
+        run_means = run_means - slopes * run_means[:, control, None]
+        variances = variances - slopes[0] * covariances[0, :, control]
+        covariances = covariances - slopes[..., None] * covariances[:, None, control]
 
     if replicates > 1:
         squared_errors = run_means.var(axis=0, ddof=1) / replicates

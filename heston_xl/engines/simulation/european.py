@@ -16,10 +16,10 @@ from heston_xl.engines.simulation import moments
 from heston_xl.engines.simulation.drift import learn_drift
 from heston_xl.engines.simulation.driver import sum_over_paths
 from heston_xl.engines.simulation.estimates import Estimates, estimate
-from heston_xl.engines.simulation.ladder import LEARNING_PATHS, Ladder
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import Draws
 from heston_xl.engines.simulation.steps import steps_needed, steps_taken, time_steps
+from heston_xl.engines.simulation.tilts import LEARNING_PATHS, Tilts
 from heston_xl.kernels import threads
 from heston_xl.kernels.simulation.conditional import NO_TILT, Tilt
 from heston_xl.kernels.simulation.paths import Process, Source
@@ -28,8 +28,9 @@ from heston_xl.kernels.simulation.payoffs import NO_DRIFT, NOTHING_KEPT, simulat
 _OPTIONS_SHARING_PATHS = 128
 _LEARNING_STEPS = 32
 # What one, two and three pairs of controls need. On fewer paths, fitting them would bias the estimate and its error.
-# Without a tilt, what they leave of a payoff lies in rarer paths.
-_PATHS_FOR_CONTROLS = {"RM": (1000, 4000, 16_000), "CONDITIONAL": (1000, 8000, 32_000)}
+_PATHS_FOR_CONTROLS = (1000, 4000, 16_000)
+# Without a tilt, or beside quasi-random points, what they leave of a payoff lies in rarer paths.
+_PATHS_FOR_CONTROLS_IF_RARE = (1000, 8000, 32_000)
 
 
 class Run(NamedTuple):
@@ -46,6 +47,7 @@ class Run(NamedTuple):
     process: Process
     power: float = 0.0
     entropy: float = 0.0
+    push: float = 0.0
 
 
 def plan(options: Options, contracts: Floats, model: Model, settings: Settings, most_work: float) -> Iterator[Run]:
@@ -64,19 +66,19 @@ def plan(options: Options, contracts: Floats, model: Model, settings: Settings, 
     for members in np.split(order, np.flatnonzero(changes) + 1):
         segments = model.without_jumps("the simulation").segments(float(expiry[members[0]]))
         growth = float(carry[members[0]])
-        for run, gridded in _runs(members, contracts[members], segments, model.initial_variance, growth, settings):
+        for run, with_steps in _runs(members, contracts[members], segments, model.initial_variance, growth, settings):
             steps = max(steps_taken(run.steps_needed, settings), segments.shape[1])
-            planned.append((run, gridded, steps))
+            planned.append((run, with_steps, steps))
             work += settings.paths * max(steps * -(-len(run.members) // sharing), len(run.members))
             limits.require_within("the work in path-steps (options x paths x steps)", work, most_work)
-    # Grids are made only now, as those of a large call would not fit in memory together.
-    return (run._replace(process=gridded(steps)) for run, gridded, steps in planned)
+    # Steps are laid out only now, as those of a large call would not fit in memory together.
+    return (run._replace(process=with_steps(steps)) for run, with_steps, steps in planned)
 
 
 def _runs(
     members: Ints, contracts: Floats, segments: Floats, v0: float, carry: float, settings: Settings
 ) -> Iterator[tuple[Run, Callable[[int], Process]]]:
-    """The runs of one expiry, each with what puts its process on a grid."""
+    """The runs of one expiry, each with what gives its process a number of steps."""
     process = Process(NOTHING_KEPT, v0, carry, settings.scheme == "EULER", settings.conditional)
     second_moment, tilted = moments.second_moment(segments, v0), settings.conditional and settings.method == "RM"
     if settings.conditional:
@@ -89,23 +91,24 @@ def _runs(
         yield whole, lambda steps: process._replace(steps=time_steps(segments, steps))
         return
     for sign in np.unique(contracts[:, 0]).tolist():
-        ladder, side = Ladder(sign, segments, v0), np.flatnonzero(contracts[:, 0] == sign)
-        aims = contracts[side]
+        tilts, side = Tilts(sign, segments, v0), np.flatnonzero(contracts[:, 0] == sign)
+        targets = contracts[side]
         if settings.inc:
-            # A central difference rests on its bump that is nearer the money, which may need another rung.
-            aims = np.concatenate((aims, aims * [1.0, 1.0 + sign * settings.inc, 1.0]))
-        rungs = np.broadcast_to(ladder.learn(aims, settings.seed).reshape(-1, len(side)), (2, len(side)))
-        for number in np.unique(rungs).tolist():
-            rung, used = ladder.rung(number), (rungs == number).any(axis=0)
+            # A central difference rests on its bump that is nearer the money, which may need another tilt.
+            targets = np.concatenate((targets, targets * [1.0, 1.0 + sign * settings.inc, 1.0]))
+        levels = np.broadcast_to(tilts.learn(targets, settings.seed).reshape(-1, len(side)), (2, len(side)))
+        for number in np.unique(levels).tolist():
+            chosen, used = tilts.at(number), (levels == number).any(axis=0)
             run = whole._replace(
                 members=members[side[used]],
                 contracts=contracts[side[used]],
-                gives=rungs[:, used] == number,
-                steps_needed=steps_needed(segments, v0, carry, settings, rung.push),
-                power=rung.power,
-                entropy=rung.entropy,
+                gives=levels[:, used] == number,
+                steps_needed=steps_needed(segments, v0, carry, settings, chosen.push),
+                power=chosen.power,
+                entropy=chosen.entropy,
+                push=chosen.push,
             )
-            yield run, partial(ladder.process, rung)
+            yield run, partial(tilts.process, chosen)
 
 
 def sample(run: Run, settings: Settings) -> Estimates:
@@ -139,7 +142,8 @@ def _weighting(run: Run, settings: Settings) -> tuple[Tilt, Floats, float]:
     """The tilt, the exact means of its controls, and the unit of its weights."""
     if not run.process.conditional:
         return NO_TILT, np.empty(0), 1.0
-    v0, pairs = run.process.v0, int(np.searchsorted(_PATHS_FOR_CONTROLS[settings.method], settings.paths, "right"))
+    needs = _PATHS_FOR_CONTROLS_IF_RARE if settings.quasi_random or settings.method != "RM" else _PATHS_FOR_CONTROLS
+    v0, pairs = run.process.v0, int(np.searchsorted(needs, settings.paths, "right"))
     if run.process.euler:
         # Truncation keeps no moment but the forward.
         return NO_TILT, np.ones(int(pairs and math.isfinite(run.second_moment))), 1.0

@@ -94,6 +94,7 @@ def run_paths(rows: Floats, process: Process, source: Source, block: int, drift:
 
 @routine
 def start_paths(rows: Floats, process: Process, drift: Floats) -> None:
+    """Put the block in today's state."""
     for i in range(PATHS):
         rows[at(VARIANCE, i)], rows[at(LOG_MEAN, i)], rows[at(SPREAD, i)] = process.v0, 0.0, 0.0
         rows[at(GROWTH, i)] = rows[at(CORRECTION, i)] = rows[at(WEIGHT, i)] = 1.0
@@ -216,6 +217,7 @@ def _bridge(rows: Floats, source: Source, block: int, drawn: int, which: int, ro
 
 @routine
 def shift(rows: Floats, which: int, component: int, drift: Floats, share: float) -> None:
+    """Add this normal's `share` of one component of the drift, and keep the sum of the normals as they were."""
     normals, sums = rows[(NORMAL + which) * PATHS :], rows[(SUMS + component) * PATHS :]
     move, unshifted = share * drift[component], rows[UNSHIFTED * PATHS :]
     for i in range(PATHS):

@@ -25,8 +25,8 @@ from heston_xl.kernels.simulation.paths import Process, Source, run_paths
 # The sums have a row for each control, then rows for the payoff and the delta of each option. A row holds the sums of
 # its products with each control, and of its first four powers. A payoff's row also has the sum of PLAIN_SQUARE, and
 # that of its square times MIDDLE, from which a tilt is learnt.
-TOTAL, SQUARES, CUBES, FOURTHS, PLAIN, LEANING = range(MOST_CONTROLS, MOST_CONTROLS + 6)
-SUMS_WIDTH = LEANING + 1
+TOTAL, SQUARES, CUBES, FOURTHS, PLAIN, TILT_MOMENT = range(MOST_CONTROLS, MOST_CONTROLS + 6)
+SUMS_WIDTH = TILT_MOMENT + 1
 NO_DRIFT, NOTHING_KEPT = np.empty(0), np.empty((0, 0))
 
 
@@ -69,7 +69,7 @@ def simulate(
             sums[MOST_CONTROLS + 2 * n, PLAIN] += powers(rows[PLAIN_SQUARE * PATHS :], count)[0]
             for i in range(PATHS):
                 rows[at(DELTA, i)] = rows[at(PAYOFF, i)] * rows[at(MIDDLE, i)]
-            sums[MOST_CONTROLS + 2 * n, LEANING] += dot(rows[PAYOFF * PATHS :], rows[DELTA * PATHS :], count)
+            sums[MOST_CONTROLS + 2 * n, TILT_MOMENT] += dot(rows[PAYOFF * PATHS :], rows[DELTA * PATHS :], count)
 
 
 @routine
@@ -82,6 +82,7 @@ def _add(rows: Floats, row: int, count: int, controls: int, sums: Floats) -> Non
 
 @summing
 def powers(values: Floats, count: int) -> tuple[float, float, float, float]:
+    """The sums of the first four powers of `count` values."""
     first = second = third = fourth = 0.0
     for i in range(count):
         square = values[i] * values[i]
@@ -92,6 +93,7 @@ def powers(values: Floats, count: int) -> tuple[float, float, float, float]:
 
 @summing
 def dot(left: Floats, right: Floats, count: int) -> float:
+    """The inner product of the first `count` values."""
     total = 0.0
     for i in range(count):
         total += left[i] * right[i]

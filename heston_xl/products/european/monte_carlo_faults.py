@@ -16,10 +16,10 @@ from heston_xl.kernels.simulation.conditional import SMALLEST_BUMP
 from heston_xl.products.european.greeks import evaluate_greeks
 from heston_xl.products.european.price import evaluate_price
 
-# With fewer paths to carry the mean there is no error to speak of. With fewer to carry the error, it is in doubt.
+# With fewer paths to carry the mean there is no error to speak of. With fewer to carry the error, it is unreliable.
 FEWEST_FOR_A_MEAN, _FEWEST_FOR_AN_ERROR = 10, 30
-# Steps are in doubt below this share of the default, where their bias may be a whole error.
-ENOUGH_STEPS = 0.7
+# Steps are too few below this share of the default, where their bias may be a whole error.
+_ENOUGH_STEPS = 0.7
 # An unbiased estimate misses the exact value by this much about once in a million runs.
 _IMPLAUSIBLE = 1 - 1e-6
 _LEAST_CONFIDENCE = 0.95
@@ -39,15 +39,16 @@ class Evidence(NamedTuple):
 
 
 def faults_of(options: Options, model: Model, settings: Settings, evidence: Evidence) -> dict[int, HestonError]:
+    """By the index of the option."""
     means, errors = evidence.means, evidence.errors
-    coarse = evidence.steps < ENOUGH_STEPS * evidence.steps_needed
-    uneven = evidence.simulated.carrying_error < _FEWEST_FOR_AN_ERROR
-    in_doubt, otherwise = (
+    coarse = evidence.steps < _ENOUGH_STEPS * evidence.steps_needed
+    uneven = evidence.simulated.effective_error_paths < _FEWEST_FOR_AN_ERROR
+    if_suspect, otherwise = (
         errors_to_cover(level, replicates(settings)[0])
         for level in (max(settings.confidence, _LEAST_CONFIDENCE), max(settings.confidence, _IMPLAUSIBLE))
     )
     exact, exact_errors = _exact(options, model, settings.inc)
-    missed = abs(means - exact) > errors * np.where(coarse | uneven, in_doubt, otherwise) + exact_errors
+    missed = abs(means - exact) > errors * np.where(coarse | uneven, if_suspect, otherwise) + exact_errors
 
     faults = {}
     for row, index in zip(*(axis[::-1].tolist() for axis in np.nonzero(missed)), strict=True):
@@ -59,9 +60,9 @@ def faults_of(options: Options, model: Model, settings: Settings, evidence: Evid
         )
         faults[index] = HestonError(Ifail.INACCURATE, reason)
     # An option in the money that comes by parity owes next to nothing to those few paths.
-    carrying = np.where(evidence.by_parity & evidence.in_the_money, np.inf, evidence.simulated.carrying_mean[0])
-    for index in np.flatnonzero(carrying < FEWEST_FOR_A_MEAN - 0.5).tolist():
-        reason = f"only {carrying[index]:.0f} paths carry {describe(options, index)}, too few for an error: "
+    effective = np.where(evidence.by_parity & evidence.in_the_money, np.inf, evidence.simulated.effective_paths[0])
+    for index in np.flatnonzero(effective < FEWEST_FOR_A_MEAN - 0.5).tolist():
+        reason = f"only {effective[index]:.0f} paths carry {describe(options, index)}, too few for an error: "
         faults[index] = HestonError(Ifail.INACCURATE, reason + _about_paths(settings))
     for index in np.flatnonzero(means[0] < 0).tolist():
         reason = f"the price of {describe(options, index)} is lost in its error: {_about_paths(settings)}"

@@ -32,7 +32,7 @@ def warnings_about(
     advice = "leave steps blank" if settings.steps else "use fewer paths"
     for index in np.flatnonzero(biases > _FLAGGED_BIAS).tolist():
         bias = f"they bias it by about {biases[index]:.0f} standard errors"
-        reasons[index] = f"{sampler.steps.count:,} steps are too few, as {bias}: {advice}"
+        reasons[index] = f"{sampler.steps.total:,} steps are too few, as {bias}: {advice}"
     if slip := sampler.plan.slip:
         reason = f"as in Excel, {slip} passes over a row of TRUE and FALSE: to count them, multiply the row by 1"
         reasons = dict.fromkeys(range(len(biases)), reason)
@@ -77,19 +77,17 @@ def _about_the_paths(
     if not (sampler.plan.follows_the_path and deviation):
         return
     advice = "use more paths" + ", or the method RM" * (settings.method != "RM")
-    varies, few = found.errors > 0, found.carrying_error < FEWEST_FOR_A_MEAN - 0.5
+    effective = found.effective_error_paths
+    varies, few = found.errors > 0, effective < FEWEST_FOR_A_MEAN - 0.5
     for index in range(varies.shape[1]):
         # About so many paths cross a jump when the spot is bumped.
-        crossing = (settings.paths if varies[1, index] else found.carrying_error[0, index]) * settings.inc / deviation
+        crossing = (settings.paths if varies[1, index] else effective[0, index]) * settings.inc / deviation
         if not varies[0, index]:
             past, strike = observed.past, contracts.strikes[index]
             if past and past.dates and payments(sampler.plan.formula, past, strike, (), observed.dates).certain:
                 continue
             yield index, f"every path pays the same, so the error is unknown: if some could pay otherwise, {advice}"
         elif few[0, index]:
-            yield (
-                index,
-                f"only {found.carrying_error[0, index]:.0f} paths carry its error, too few to trust it: {advice}",
-            )
+            yield index, f"only {effective[0, index]:.0f} paths carry its error, too few to trust it: {advice}"
         elif sampler.plan.discontinuous and (crossing < 2 or (varies[1, index] and few[1, index])):
             yield index, f"too few paths carry its delta: use a larger inc, or {advice.removeprefix('use ')}"

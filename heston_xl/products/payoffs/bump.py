@@ -16,8 +16,8 @@ _MOST_PATHS = 8192
 _MULTIPLES = np.array([[0.25], [2.0]])
 # Without a jump, a bump under this share of the deviation at expiry biases a delta only in the farthest wings.
 _HARMLESS = 1 / 15
-# This share of the deviation to the first date biases the delta of a jump there by under 1%.
-_HARMLESS_AT_FIRST = 1 / 5
+# And this share of the deviation to the first date biases the delta of a jump there by about 0.3%.
+_HARMLESS_AT_FIRST = 1 / 8
 # A bias counts if it is this share of the delta's size, and so many errors both of itself and of the delta.
 _MATERIAL, _ERRORS = 0.05, 4.0
 

@@ -79,7 +79,7 @@ def evaluate_paths(
         spots[:], variances[:] = spot, model.initial_variance * model.intervals[SCALE, 0] ** 2
         return Paths(spots, variances, observed.dates)
     steps = steps_to(model, observed.times, observed.log_growths, settings)
-    limits.require_within("the work in path-steps (paths x steps)", settings.paths * steps.count, most_work)
+    limits.require_within("the work in path-steps (paths x steps)", settings.paths * steps.total, most_work)
     recorder = Recorder(steps, with_variances=True)
     draws = Draws(recorder.process, settings, recorder.dates)
 

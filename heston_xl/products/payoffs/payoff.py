@@ -173,7 +173,7 @@ def _work(run: _Run, options: int, settings: Settings) -> float:
     # A quasi-random run takes a whole block, however few its paths.
     count, paths_each = replicates(settings)
     paths = count * max(paths_each, PATHS) + SAMPLE_PATHS + LEARNING_PATHS * learns
-    each = paths * (run.steps.count + len(run.observed.times) + run.plan.cost(sharing)) + limits.SETUP_PATH_STEPS
+    each = paths * (run.steps.total + len(run.observed.times) + run.plan.cost(sharing)) + limits.SETUP_PATH_STEPS
     return each * -(-options // sharing)
 
 
@@ -194,7 +194,7 @@ def _valued(
     kept = [choice for choice in choices if choice and len(choice.steps.ends) >= len(run.steps.ends)]
     if len(kept) == len(choices):
         return simulation.rerun(kept, model)
-    return simulation.run(run.steps, room * run.steps.count)
+    return simulation.run(run.steps, room * run.steps.total)
 
 
 def _settled(run: _Run, contracts: Contracts, model: Model) -> Results:

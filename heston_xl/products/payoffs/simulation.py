@@ -76,7 +76,7 @@ class Simulation:
         drifts = threads.run(learn, range(len(sample))) if learns else [NO_DRIFT] * len(sample)
         scales, choices = np.stack(scales_of(sample), axis=1), self.results.choices
         choices.update({index: Choice(steps, drift, scales[index]) for index, drift in enumerate(drifts)})
-        most_steps = steps.count if settings.steps else min(most_steps, limits.MAX_STEPS)
+        most_steps = steps.total if settings.steps else min(most_steps, limits.MAX_STEPS)
         for members in self._alike(choices):
             self._refine(members, steps, np.zeros(len(members)), most_steps)
         return self.results
@@ -110,7 +110,7 @@ class Simulation:
         results.means[:2, members], results.errors[:2, members], results.steps[members] = (
             means,
             errors,
-            sampler.steps.count,
+            sampler.steps.total,
         )
         results.variance_ratios[members], results.batches[members] = found.variance_ratios, found.batches
         results.faults.update({members[index]: fault for index, fault in found.faults.items()})
@@ -124,8 +124,8 @@ class Simulation:
         results, settings, contracts = self.results, self.settings, self.contracts.take(members)
         results.choices.update({index: results.choices[index]._replace(steps=steps) for index in members})
         sampler, drift = Sampler(self.plan, self.observed, steps), results.choices[members[0]].drift
-        found, room = self._estimate(sampler, members, settings), int(most_steps // steps.count)
-        tested = step_bias(sampler, settings, drift, contracts, found.errors, final=room < 2)
+        found, room = self._estimate(sampler, members, settings), int(most_steps // steps.total)
+        tested = step_bias(sampler, settings, drift, contracts, found.errors[0], final=room < 2)
         biases = np.maximum(tested.found, np.minimum(expected, tested.bound))
         multiples = np.minimum(np.select([biases > 2 * TOLERANCE, biases > TOLERANCE], [4, 2], 1), max(room, 1))
         for multiple in np.unique(multiples).tolist():

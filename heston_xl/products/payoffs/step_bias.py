@@ -13,12 +13,13 @@ from heston_xl.kernels.simulation.dated import Record
 from heston_xl.kernels.simulation.paths import Source
 from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
 
-# In standard errors of the result: the bias that more steps are taken for, and a bound that ends the pilot.
-TOLERANCE, _HARMLESS = 0.7, 1.5
+# In standard errors of the result: the bias that more steps are taken for; a bound on it that ends the pilot; and the
+# noise that the pilot aims at.
+TOLERANCE, _HARMLESS, _NOISE = 0.7, 1.5, 1.2
 # In the pilot's own errors: a bias that is worth more paths, one that is taken as real at the end, and a sure one.
 _SUSPECT, _LIKELY, _SURE = 1.5, 2.0, 3.5
-# The pilot starts with this share of the paths, and doubles. It goes past the second only for a suspect bias.
-_FIRST_SHARE, _USUAL_SHARE = 1 / 32, 1 / 4
+# The pilot starts with this share of the paths, and doubles. It takes them all only for a suspect bias.
+_FIRST_SHARE, _MOST_SHARE, _MOST_SHARE_IF_FINAL = 1 / 32, 1 / 2, 1 / 8
 _FEWEST_PATHS = 2 * PATHS
 
 
@@ -32,7 +33,7 @@ class Bias(NamedTuple):
 def step_bias(
     sampler: Sampler, settings: Settings, drift: Floats, contracts: Contracts, errors: Floats, final: bool
 ) -> Bias:
-    """The bias is taken to fall as the step. `errors` has a row for the price and one for the delta.
+    """The bias is taken to fall as the step. `errors` are those of the prices.
 
     Half as many steps show it through the least noise, but overstate it if it falls faster. So where the steps are
     `final`, and a bias would be flagged, they are compared with twice as many.
@@ -41,33 +42,32 @@ def step_bias(
     counts = steps.counts if final else -(-steps.counts // 2)
     coarse = Sampler(sampler.plan, sampler.observed, steps._replace(counts=counts), paired=True)
     fine = Sampler(sampler.plan, sampler.observed, steps._replace(counts=2 * counts))
-    units = np.where(errors > 0, errors, np.inf) * steps.count / fine.steps.count
+    units = errors * steps.total / fine.steps.total
+    most = settings.paths * (_MOST_SHARE_IF_FINAL if final else _MOST_SHARE)
 
-    (totals, variances), drawn = np.zeros((2, *errors.shape)), 0
-    bias, active = Bias(*np.zeros((2, errors.shape[1]))), np.flatnonzero(errors[0] > 0)
+    (totals, variances), drawn = np.zeros((2, len(errors))), 0
+    bias, active = Bias(*np.zeros((2, len(errors)))), np.flatnonzero(errors > 0)
     while len(active):
         paths, some = drawn or max(int(settings.paths * _FIRST_SHARE), _FEWEST_PATHS), contracts.take(active)
 
         def differences(source: Source, paths: int, some: Contracts = some) -> Iterator[tuple[Record, int, Floats]]:
-            runs = (each.batches(source, paths, drift, some, settings.inc) for each in (coarse, fine))
+            runs = (each.batches(source, paths, drift, some, 0.0) for each in (coarse, fine))
             for (record, count, values), (*_, finer) in zip(*runs, strict=True):
                 # An error on some path is left for the estimate to meet.
                 change = values - finer
                 yield record, count, np.where(np.isfinite(change), change, 0.0)
 
-        scales = Scales(np.zeros((len(active), 2)), units[:, active].T.clip(max=1e300))
+        scales = Scales(np.zeros((len(active), 2)), np.repeat(units[active, None], 2, axis=1))
         pilot = settings._replace(paths=paths, generator="PHILOX")
         found = fine.average(differences, pilot, scales, False, PILOT_STREAM + drawn.bit_length()).estimates
-        totals[:, active] += paths * found.means / units[:, active]
-        variances[:, active] += np.square(paths * found.errors / units[:, active])
+        totals[active] += paths * found.means[0] / units[active]
+        variances[active] += np.square(paths * found.errors[0] / units[active])
         drawn += paths
 
-        size, noise = abs(totals[:, active]) / drawn, np.sqrt(variances[:, active]) / drawn
+        size, noise = abs(totals[active]) / drawn, np.sqrt(variances[active]) / drawn
         last = 2 * drawn > settings.paths
         real = (size > TOLERANCE) & (size > (_LIKELY if last and not final else _SURE) * noise)
-        bias.found[active], bias.bound[active] = (size * real).max(axis=0), (size + 2 * noise).max(axis=0)
-        unsettled = size + noise > _HARMLESS
-        # A delta's noise alone buys no more paths.
-        unsettled &= (size > _SUSPECT * noise) | [[2 * drawn <= _USUAL_SHARE * settings.paths], [False]]
-        active = active[unsettled.any(axis=0) & ~real.any(axis=0) & (not last)]
+        bias.found[active], bias.bound[active] = size * real, size + 2 * noise
+        unsettled = (size + noise > _HARMLESS) & ((size > _SUSPECT * noise) | (noise > _NOISE) & (2 * drawn <= most))
+        active = active[unsettled & ~real & (not last)]
     return bias

@@ -40,6 +40,14 @@ def test_hard_options_get_their_answer_and_no_flag(case, settings):
     assert (covered.sum(axis=0) >= 16).all()
 
 
+def test_a_small_quasi_random_run_has_an_unbiased_delta_with_a_true_error():
+    option = "P", 95, 100, 0.03, 0.01, 0.75, hx.Model(0.04, 2, 0.04, 0.3, -0.5)
+    runs = [hx.monte_carlo(*option, 4096, generator="HALTON", seed=seed) for seed in range(60)]
+    misses = np.array([(run.delta - hx.greeks(*option).delta) / run.delta_error for run in runs])
+    assert abs(misses.mean()) < 0.35
+    assert np.sqrt(np.mean(misses**2)) < 1.15
+
+
 @pytest.mark.parametrize(
     ("case", "settings", "advice"),
     [

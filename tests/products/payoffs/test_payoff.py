@@ -16,6 +16,7 @@ from heston_xl.products.payoffs import learning, program, syntax
 from heston_xl.products.payoffs import payoff as payoff_module
 from heston_xl.products.payoffs.observations import Layout
 from tests.support.cases import BENCHMARK_MODEL, NAG_MODEL
+from tests.support.known_payoffs import calls_on_returns, mean_vol, variance_law
 
 MARKET = 100, 0.03, 0.01, 1, BENCHMARK_MODEL
 RATES, DIVIDENDS = hx.Curve([0.2, 0.6, 2], [0.01, 0.09, 0.03]), hx.Curve([0.4, 1], [0.06, 0.0])
@@ -117,6 +118,25 @@ def test_paths_have_the_forward_the_mean_variance_and_the_smile_of_each_date(gen
     ):
         assert samples.shape == (40_000, 4)
         assert (abs(samples.mean(axis=0) - mean) < 4 * samples.std(axis=0) / 200).all()
+
+
+def test_payoffs_on_the_variance_follow_its_chi_square_law():
+    rough = hx.Model(0.25, 12, 0.84, 10, -0.1)
+    low = hx.payoff("INDEX(variances,1)<0.05^2", None, 100, 0, 0, 1, rough, paths=40_000)
+    assert abs(low.price - variance_law(rough, 1).cdf(0.05**2)) < 3 * low.price_error < 0.01
+    vol = hx.payoff("SQRT(INDEX(variances,1))", None, 100, 0, 0, 1, BENCHMARK_MODEL)
+    assert abs(vol.price - mean_vol(variance_law(BENCHMARK_MODEL, 1))) < 3 * vol.price_error < 0.001
+
+
+def test_a_tight_cliquet_is_a_strip_of_forward_start_spreads():
+    weeks, text = np.arange(1, 53) / 52, "SUM(IF(returns>0.2%,0.2%,IF(returns<0,0,returns)))"
+    found = hx.payoff(text, None, 100, 0, 0, 1, BENCHMARK_MODEL, weeks, 20_000)
+    spreads = calls_on_returns(BENCHMARK_MODEL, weeks, 0.0) - calls_on_returns(BENCHMARK_MODEL, weeks, 0.002)
+    assert abs(found.price - spreads) < 3 * found.price_error
+
+
+def test_an_asian_keeps_the_steps_that_it_starts_with():
+    assert hx.payoff(ASIAN, 100, *MARKET, "1M").steps < 100
 
 
 def test_a_jump_in_each_return_gets_the_steps_that_it_needs():

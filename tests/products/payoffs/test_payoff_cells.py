@@ -1,4 +1,4 @@
-"""HESTON_PAYOFF and HESTON_PATHS through the sheet's door."""
+"""HESTON_PAYOFF and HESTON_PATHS through the sheet's entry point."""
 
 import pytest
 

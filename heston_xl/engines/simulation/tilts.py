@@ -1,4 +1,4 @@
-"""The drift of importance sampling under QE: a fixed ladder of tilts, on which Robbins-Monro finds each option's rung.
+"""The drift of importance sampling under QE: a fixed set of exponential tilts, of which Robbins-Monro picks one.
 
 A tilt by the power z weights the model's paths by exp(z X), where X is the log of the growth. That is a drift of the
 variance's Brownian motion, (rho s z + xi D) sqrt(v), with D from the Riccati equation. It grows with v, so it makes
@@ -19,10 +19,18 @@ from heston_xl.engines.simulation.steps import time_steps
 from heston_xl.kernels.simulation.block import MOST_CONTROLS, PATHS
 from heston_xl.kernels.simulation.conditional import NO_TILT
 from heston_xl.kernels.simulation.paths import Process
-from heston_xl.kernels.simulation.payoffs import FOURTHS, LEANING, NO_DRIFT, NOTHING_KEPT, SQUARES, SUMS_WIDTH, simulate
+from heston_xl.kernels.simulation.payoffs import (
+    FOURTHS,
+    NO_DRIFT,
+    NOTHING_KEPT,
+    SQUARES,
+    SUMS_WIDTH,
+    TILT_MOMENT,
+    simulate,
+)
 from heston_xl.kernels.simulation.schemes import PUSH
 
-# Heights on the ladder are in standard deviations: the root of twice the tilt's relative entropy.
+# The heights of tilts are in standard deviations: the root of twice the tilt's relative entropy.
 _SPACING, _HIGHEST = 1.25, 36.0
 # A tilt's moment must stay finite this much longer than the term, or its drift would change too fast for the steps.
 _MARGIN = 1.05
@@ -30,12 +38,12 @@ _MARGIN = 1.05
 _STRONGEST_PUSH = 500.0
 _DISTANCES = np.geomspace(1e-6, 1e9, 64)
 _TABLE = np.sin(np.linspace(0.0, math.pi / 2, 96)) ** 2
-_BATCH, _ITERATIONS, _FEWEST_CARRYING = 1024, 4, 8
+_BATCH, _ITERATIONS, _FEWEST_EFFECTIVE = 1024, 4, 8
 LEARNING_PATHS = _BATCH * _ITERATIONS
 _FEWEST_STEPS, _MOST_STEPS = 24, 400
 
 
-class Rung(NamedTuple):
+class ExponentialTilt(NamedTuple):
     """`level` is K(power), and `centre` and `deviation` are those of X under the tilt. `push` is the most that it
     changes the speed of reversion.
     """
@@ -52,14 +60,14 @@ class Rung(NamedTuple):
         return self.height**2 / 2
 
 
-class Ladder:
+class Tilts:
     """The tilts for calls (`sign` 1) or for puts, of one expiry. They depend on no strike."""
 
     def __init__(self, sign: float, segments: Floats, v0: float) -> None:
         self.sign, self.segments, self.v0 = sign, segments, v0
         self._pole = max(sign, 0.0)
         self._distances = self._reach() * _TABLE
-        self._rungs: dict[int, Rung] = {}
+        self._tilts: dict[int, ExponentialTilt] = {}
         if not self._distances[-1]:
             self._heights = self._table_heights = np.zeros(1)
             return
@@ -88,8 +96,8 @@ class Ladder:
             distances = np.linspace(reach, distances[count], 32)
         return reach
 
-    def rung(self, number: int) -> Rung:
-        if number not in self._rungs:
+    def at(self, number: int) -> ExponentialTilt:
+        if number not in self._tilts:
             height = float(self._heights[number])
             distance = np.interp(height, self._table_heights, self._distances) if number else 0.0
             power = self._pole + self.sign * float(distance)
@@ -98,17 +106,19 @@ class Ladder:
             variance = max(2 * (level - moved).real, 1e-300) / nudge**2
             xi, skew = self.segments[XI], self.segments[RHO] * self.segments[SCALE] * power
             push = max(abs(xi * skew).max(), abs(xi[0] * (skew[0] + xi[0] * today.real)))
-            self._rungs[number] = Rung(height, power, level.real, moved.imag / nudge, math.sqrt(variance), float(push))
-        return self._rungs[number]
+            self._tilts[number] = ExponentialTilt(
+                height, power, level.real, moved.imag / nudge, math.sqrt(variance), float(push)
+            )
+        return self._tilts[number]
 
-    def process(self, rung: Rung, steps: int) -> Process:
+    def process(self, tilt: ExponentialTilt, steps: int) -> Process:
         rows = time_steps(self.segments, steps)
-        means = cumulants(rung.power, rows.T, self.v0, by_segment=True)[2:, 0].real
-        rows[:, PUSH] = rows[:, RHO] * rows[:, SCALE] * rung.power + rows[:, XI] * means
+        means = cumulants(tilt.power, rows.T, self.v0, by_segment=True)[2:, 0].real
+        rows[:, PUSH] = rows[:, RHO] * rows[:, SCALE] * tilt.power + rows[:, XI] * means
         return Process(rows, self.v0, 0.0, False, True)
 
     def learn(self, contracts: Floats, seed: int) -> Ints:
-        """The rung of each row (sign, forward, strike), on draws that the estimate never uses.
+        """The number of the tilt for each row (sign, forward, strike), on draws that the estimate never uses.
 
         With g the weighted payoff, the gradient to z of log E[g**2] is -E[(X - centre) g**2] / E[g**2].
         """
@@ -118,14 +128,14 @@ class Ladder:
         for iteration in range(_ITERATIONS):
             nearest = self._nearest(heights)
             for number in np.unique(nearest).tolist():
-                rung, members = self.rung(number), np.flatnonzero(nearest == number)
-                sums = self._sample(rung, contracts[members], seed, iteration)
-                leaning = sums[:, LEANING] / sums[:, SQUARES] - rung.centre
-                descent = np.clip(self.sign * leaning / rung.deviation, -2.0, 2.0)
-                # The batch is the rung's. Carry its gradient over to the option's own height, at a curvature of one.
-                descent += rung.height - heights[members]
-                telling = (sums[:, SQUARES] ** 2 > _FEWEST_CARRYING * sums[:, FOURTHS]) & np.isfinite(descent)
-                heights[members] += np.where(telling, descent, 0.0) / (iteration + 2)
+                tilt, members = self.at(number), np.flatnonzero(nearest == number)
+                sums = self._sample(tilt, contracts[members], seed, iteration)
+                weighted_mean = sums[:, TILT_MOMENT] / sums[:, SQUARES] - tilt.centre
+                descent = np.clip(self.sign * weighted_mean / tilt.deviation, -2.0, 2.0)
+                # The batch is the tilt's. Carry its gradient over to the option's own height, at a curvature of one.
+                descent += tilt.height - heights[members]
+                reliable = (sums[:, SQUARES] ** 2 > _FEWEST_EFFECTIVE * sums[:, FOURTHS]) & np.isfinite(descent)
+                heights[members] += np.where(reliable, descent, 0.0) / (iteration + 2)
         return self._nearest(heights)
 
     def _saddle_heights(self, moneyness: Floats) -> Floats:
@@ -138,11 +148,11 @@ class Ladder:
     def _nearest(self, heights: Floats) -> Ints:
         return np.searchsorted((self._heights[1:] + self._heights[:-1]) / 2, heights).astype(np.int64)
 
-    def _sample(self, rung: Rung, contracts: Floats, seed: int, iteration: int) -> Floats:
-        speed = ((self.segments[KAPPA] + rung.push) * self.segments[DT]).sum()
-        process = self.process(rung, int(np.fmin(_FEWEST_STEPS + 2 * speed, _MOST_STEPS)))
+    def _sample(self, tilt: ExponentialTilt, contracts: Floats, seed: int, iteration: int) -> Floats:
+        speed = ((self.segments[KAPPA] + tilt.push) * self.segments[DT]).sum()
+        process = self.process(tilt, int(np.fmin(_FEWEST_STEPS + 2 * speed, _MOST_STEPS)))
         source = philox_source(seed, LEARNING_STREAM, iteration * _BATCH // PATHS)
-        tilt = NO_TILT._replace(power=rung.power, level=rung.level + rung.entropy)
+        weighting = NO_TILT._replace(power=tilt.power, level=tilt.level + tilt.entropy)
         sums = np.zeros((MOST_CONTROLS + 2 * len(contracts), SUMS_WIDTH))
-        simulate(process, source, _BATCH, NO_DRIFT, tilt, contracts, 0.0, sums, NOTHING_KEPT)
+        simulate(process, source, _BATCH, NO_DRIFT, weighting, contracts, 0.0, sums, NOTHING_KEPT)
         return sums[MOST_CONTROLS::2]
