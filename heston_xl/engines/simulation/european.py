@@ -130,12 +130,17 @@ def sample(run: Run, settings: Settings) -> Estimates:
         for contracts, drift in batches
     ]
     joined = Estimates(*(np.concatenate(parts, axis=1) for parts in zip(*found, strict=True)))
-    return joined._replace(errors=joined.errors * _understatement(settings)) if len(tilt.frequencies) else joined
+    return joined._replace(errors=joined.errors * _understatement(settings, len(tilt.frequencies)))
 
 
-def _understatement(settings: Settings) -> float:
-    """The true error over the sample's. What the controls leave is heavy-tailed, so a sample seldom shows all of it."""
-    return 1.25 if settings.quasi_random and settings.method == "RM" else 1 + 8 / math.sqrt(settings.paths)
+def _understatement(settings: Settings, pairs: int) -> float:
+    """The true error over the sample's. What the controls leave is heavy-tailed, so a sample seldom shows all of it.
+
+    benchmarks/coverage.py measures the coverage that this gives.
+    """
+    if settings.quasi_random and settings.method == "RM" and pairs > 1:
+        return 1.25
+    return 1 + 8 / math.sqrt(settings.paths) if pairs else 1.0
 
 
 def _weighting(run: Run, settings: Settings) -> tuple[Tilt, Floats, float]:
