@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import heston_xl as hx
+from heston_xl.engines.grid import refinement
 
 MODEL = hx.Model(0.04, 2.5, 0.04, 0.66, -0.8)
 MARKET = (100, 0.05, 0, 1, MODEL)
@@ -60,3 +61,11 @@ def test_with_no_vol_of_vol_a_barrier_is_an_integral_over_the_spot_before_the_dr
         exact = paid(-1.2, 1.2, free, lambda spots: hx.price("P", 110, spots, *rest)) - exact
     found = hx.barrier("P", 110, 100, 0.05, 0, 1, model, 85, 0, knock, cash_dividends=[half, 4])
     assert found.price == pytest.approx(exact, abs=1e-3)
+
+
+def test_five_years_of_quarterly_dividends_need_no_fine_grid(monkeypatch):
+    """So far a barrier is all but never hit, and the European option drops its spot by another method."""
+    monkeypatch.setattr(refinement, "MOST_WORK", 5e7)
+    option, cash = ("C", 100, 100, 0.03, 0, 5, MODEL), [(quarter / 4 + 0.1, 0.7) for quarter in range(20)]
+    european = hx.american(*option, dates=[5], cash_dividends=cash)
+    assert hx.barrier(*option, 1, cash_dividends=cash).price == pytest.approx(european.price, abs=1e-3)

@@ -109,6 +109,24 @@ def drop_through(
                     u[i + 1, j] += to_left * value
                     u[i + 2, j] += to_right * value
             left = right
+    _sharpen(u, x, after)
+
+
+@routine
+def _sharpen(u: Floats, x: Floats, means: Floats) -> None:
+    """From means under the hat functions to values at the nodes, to the second order. `means` is a field to work in."""
+    end = uint64(u.shape[1] - 1)
+    for i in range(1, len(x) + 1):
+        for j in range(_ONE, end):
+            means[i, j] = u[i, j]
+    for i in range(2, len(x)):
+        below, above = x[i - 1] - x[i - 2], x[i] - x[i - 1]
+        # The hat's first two moments about its node.
+        first, second = (above - below) / 3, (above * above - above * below + below * below) / 6
+        down = (second - first * above) / (below * (below + above))
+        up = (second + first * below) / (above * (below + above))
+        for j in range(_ONE, end):
+            u[i, j] -= down * (means[i - 1, j] - means[i, j]) + up * (means[i + 1, j] - means[i, j])
 
 
 @routine
