@@ -26,6 +26,7 @@ from .products.european.monte_carlo import monte_carlo as monte_carlo
 from .products.european.price import price as price
 from .products.european.price import price_ts as price_ts
 from .products.european.risk import risk as risk
+from .products.european.strikes import strike as strike
 from .products.european.vols import black_vol as black_vol
 from .products.european.vols import implied_vol as implied_vol
 from .products.forward_start import ForwardStart as ForwardStart

@@ -1,11 +1,10 @@
 """Black's formula for out-of-the-money options, in forward terms."""
 
-import math
-
 import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.black.inverse import DEVIATION, invert_black
+from heston_xl.products.european.deltas import normal_cdf
 
 
 def deviations(strikes: Floats, forwards: Floats, values: Floats) -> Floats:
@@ -18,4 +17,4 @@ def deviations(strikes: Floats, forwards: Floats, values: Floats) -> Floats:
 def deltas(signs: Floats, strikes: Floats, forwards: Floats, deviation: Floats) -> Floats:
     """The size of the delta to the forward."""
     upper = np.log(forwards / strikes) / deviation + deviation / 2
-    return np.array([0.5 * math.erfc(x) for x in (-signs * upper / math.sqrt(2)).tolist()])
+    return np.asarray(normal_cdf(signs * upper))

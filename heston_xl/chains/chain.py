@@ -7,17 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heston_xl.chains import symbols
-from heston_xl.chains.files import Rows
+from heston_xl.chains import columns, symbols
+from heston_xl.chains.layout import PREMIUMS, Layout
 from heston_xl.chains.listing import Listing
-from heston_xl.chains.table import unreadable
+from heston_xl.chains.numbers import numbers
+from heston_xl.chains.spots import LABELLED, LIKELY, STEADY, UNLABELLED, Spot, SpotColumn
+from heston_xl.chains.table import NoSidesError, Note, NotPricesError, unreadable
 from heston_xl.chains.times import keep_latest, keep_one_day, years_to_expiry
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints
+from heston_xl.core.curve import Curve
 from heston_xl.core.dates import Moment
+from heston_xl.core.errors import Ifail
 from heston_xl.core.names import squeezed
 from heston_xl.core.tables import is_blank
+from heston_xl.products.cash_dividends import NO_CASH, CashDividends
 
 _NOUNS = {CALL: "the call", PUT: "the put", 0: "the option"}
 _NO_PRICE = {"", "na", "nan", "none", "null"}
@@ -34,12 +39,24 @@ class Supplied(NamedTuple):
     underlying: str | None = None
 
 
+class Settings(NamedTuple):
+    """What the user says of the market, and of the cuts. `exercise` is None if it was left out."""
+
+    spot: float | None
+    rate: Curve | None
+    min_days: float
+    min_delta: float
+    dividend: Curve | None = None
+    exercise: str | None = None
+    cash: CashDividends = NO_CASH
+
+
 @dataclass
 class OptionChain:
     """An element for each option. `reasons` is blank for one that is still in; `others` are rows that hold none.
 
-    `spots`, `forwards` and `rates` are what the chain states, or NaN. Without a spread, `bids` and `asks` are the same
-    price, and `quoted_as` says which.
+    `forwards`, `rates` and `dividends` are what the chain states, or NaN. Without a spread,
+    `bids` and `asks` are the same price or vol, and `quoted_as` says which.
     """
 
     rows: Ints
@@ -48,14 +65,18 @@ class OptionChain:
     strikes: Floats
     bids: Floats
     asks: Floats
-    spots: Floats
+    spot_columns: list[SpotColumn]
+    titled_spots: list[Spot]
     forwards: Floats
     rates: Floats
+    dividends: Floats
     today: float
     quoted_as: str
     strike_label: str
     others: list[tuple[int, str]]
     warnings: list[str]
+    notes: list[Note]
+    unused: dict[str, Note]
 
     def __post_init__(self) -> None:
         self.live: Bools = np.ones(len(self.rows), np.bool_)
@@ -73,55 +94,92 @@ class OptionChain:
         self.live &= ~chosen
 
     def dropped(self) -> list[tuple[int, str]]:
+        """The row and the reason of all that was left out."""
         out = ~self.live
         entries = zip(self.rows[out].tolist(), self.sides[out].tolist(), self.reasons[out], strict=True)
-        return self.others + [(row, f"{_NOUNS[side]} {reason}") for row, side, reason in entries]
+        return self.others + [
+            (row, f"{_NOUNS[side * (self.quoted_as != 'vol')]} {reason}") for row, side, reason in entries
+        ]
 
     def require_some(self) -> None:
         if not self.live.any():
             counts = Counter(self.reasons.tolist()).most_common(3)
             told = ", ".join(f"{reason} ({count:,})" for reason, count in counts)
-            raise unreadable(f"no quote of the chain can be used. Most often the option {told}")
+            raise NotPricesError(Ifail.MARKET_TABLE, f"no quote of the chain can be used. Most often the option {told}")
 
 
-def read_chain(rows: Rows, supplied: Supplied) -> OptionChain:
-    listing = Listing(rows)
+def read_chain(layout: Layout, supplied: Supplied) -> OptionChain:
+    """With the options that lack a side, an expiry or a quote already dropped."""
+    listing = Listing(layout)
     warnings: list[str] = []
     others = [(row, "the row has no strike") for row in listing.other_rows]
     others += [(row, "the option is on another underlying") for row in _keep_underlying(listing, supplied.underlying)]
     others += [(row, "the option was quoted on another day") for row in keep_one_day(listing, supplied.today, warnings)]
     others += [(row, "the option was quoted at another time") for row in keep_latest(listing, supplied.today)]
-    expiries, today = years_to_expiry(listing, supplied.today, supplied.expiry, warnings)
-    bid, ask = ("bid", "ask") if "bid" in listing.cells else ("price" if "price" in listing.cells else "last",) * 2
-    bids, asks = listing.numbers(bid), listing.numbers(ask)
-    spots = listing.numbers("spot")
+    expiries, today, dated = years_to_expiry(listing, supplied.today, supplied.expiry, warnings)
+    bid, ask = ("bid", "ask") if layout.quoted_as == "bid" else (layout.quoted_as,) * 2
+    units = []
+    if bid == "vol":
+        bids, unit = listing.vols(warnings)
+        asks, units = bids, [unit]
+    else:
+        bids, asks = listing.numbers(bid), listing.numbers(ask)
+    sides = _sides(listing, expiries, asks)
     chain = OptionChain(
         rows=listing.rows,
-        sides=_sides(listing, expiries, asks),
+        sides=sides,
         expiries=expiries,
         strikes=listing.strikes,
         bids=bids,
         asks=asks,
-        spots=spots if (spots > 0).any() else np.full(len(bids), listing.titles.spot),
+        spot_columns=_spots(listing),
+        titled_spots=listing.titles.spots,
         forwards=listing.numbers("forward"),
         rates=listing.numbers("rate"),
+        dividends=listing.numbers("dividend"),
         today=today,
         quoted_as=bid,
         strike_label=listing.labels.get("strike", ""),
         others=others,
         warnings=warnings,
+        notes=[dated, *(note for note in listing.notes(sides) if note.item != "today"), *units],
+        unused={listing.source(at): Note("not used", layout.text(at), layout.sources[at]) for at in listing.unused()},
     )
     chain.drop(chain.sides == 0, "is marked neither call nor put")
     chain.drop(np.isnan(expiries), "has no expiry that can be read")
     chain.drop(_adjusted(listing), "is an adjusted contract")
     chain.drop(expiries <= 0, "has expired")
     for role, values in ((bid, bids), (ask, asks)):
-        name, cells = "price" if bid == ask else role, listing.cells[role]
+        name, cells = "price" if role == "last" else role, listing.cells[role]
         junk = [index for index in np.flatnonzero(np.isnan(values)).tolist() if not _says_no_price(cells[index])]
         chain.drop(junk, f"has {'an' if name == 'ask' else 'a'} {name} that is not a number")
         chain.drop(~(values > 0), f"has no {name}")
     chain.drop(bids > asks, "has a bid above its ask")
     return chain
+
+
+def _spots(listing: Listing) -> list[SpotColumn]:
+    """Of each column that has a spot's label, or holds one number throughout."""
+    layout, mark = listing.layout, listing.mark or "."
+    labelled = {place: numbers(listing.column(place), mark) for place in listing.places("spot")}
+    named = [place for place in labelled if layout.labels[place].ranks["spot"] == columns.NAMED]
+    found = [SpotColumn(labelled[place], listing.source(place), LABELLED) for place in named or labelled]
+    if named:
+        return [SpotColumn(found[0].values, found[0].source, columns.NAMED)]
+    for bid, ask in zip(listing.places("spot_bid"), listing.places("spot_ask"), strict=False):
+        mids = (numbers(listing.column(bid), mark) + numbers(listing.column(ask), mark)) / 2
+        found.append(SpotColumn(mids, f"{listing.source(bid)} and {listing.source(ask)}", LIKELY))
+    for place in listing.unused():
+        values, roles = numbers(listing.column(place, sampled=True), mark), layout.labels[place].ranks.keys()
+        if (
+            not roles & {"spot", columns.IGNORE}
+            and len(values) > 1
+            and values.min() > 0
+            and np.ptp(values) <= STEADY * values[0]
+        ):
+            rank = LIKELY if roles & set(PREMIUMS[2:]) else UNLABELLED
+            found.append(SpotColumn(np.full(len(listing.rows), np.median(values)), listing.source(place), rank))
+    return found
 
 
 def _says_no_price(cell: object) -> bool:
@@ -168,6 +226,14 @@ def _adjusted(listing: Listing) -> Bools:
     return np.zeros_like(adjusted) if adjusted.all() else adjusted
 
 
+def _one_side(listing: Listing, expiries: Floats, asks: Floats) -> int:
+    """CALL if prices only fall as strikes rise, PUT if they only rise, and otherwise 0."""
+    own = np.flatnonzero(asks > 0)
+    own = own[np.lexsort((listing.strikes[own], expiries[own]))]
+    steps = np.sign(np.diff(asks[own]))[np.diff(expiries[own]) == 0]
+    return 0 if len(steps) < 3 or abs(steps.sum()) <= 0.9 * abs(steps).sum() else PUT if steps.sum() > 0 else CALL
+
+
 def _sides(listing: Listing, expiries: Floats, asks: Floats) -> Ints:
     """Where no word says it: a call is worth less as its strike rises, and a put more."""
 
@@ -177,6 +243,9 @@ def _sides(listing: Listing, expiries: Floats, asks: Floats) -> Ints:
         return float(np.sign(np.diff(asks[own]))[np.diff(expiries[own]) == 0].sum() / max(len(own), 1))
 
     sides = listing.sides
+    if listing.layout.quoted_as == "vol":
+        # A vol needs no side. Of two side by side, the calls' is on the left as a rule.
+        return np.where(sides, sides, np.where(listing.blocks == 0, CALL, PUT))
     if listing.side_by_side:
         left = CALL if trend(listing.blocks == 0) <= trend(listing.blocks == 1) else PUT
         return np.where(sides, sides, np.where(listing.blocks == 0, left, -left))
@@ -184,6 +253,9 @@ def _sides(listing: Listing, expiries: Floats, asks: Floats) -> Ints:
         return sides
     codes = np.array([str(cell) for cell in listing.cells.get("type", ())])
     trends = {code: trend(codes == code) for code, _ in Counter(codes.tolist()).most_common(2)}
+    if not trends and not listing.places("vol") and (side := _one_side(listing, expiries, asks)):
+        return np.full(len(sides), side)
     if not trends or min(trends.values()) > -_CLEAR_TREND or max(trends.values()) < _CLEAR_TREND:
-        raise unreadable("the chain does not say which options are calls: supply a column type, of C and P")
+        reason = "the chain does not say which options are calls: supply a column type, of C and P"
+        raise NoSidesError(Ifail.MARKET_TABLE, f"{reason}, or {columns.hint(['type'])}")
     return np.select([codes == code for code in trends], [PUT if each > 0 else CALL for each in trends.values()])

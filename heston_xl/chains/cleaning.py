@@ -1,19 +1,15 @@
 """From a chain as it was read to the quotes that a desk would fit."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from heston_xl.calibration.spreads import spread_weights
-from heston_xl.chains import arbitrage, black, limits
-from heston_xl.chains.chain import OptionChain
-from heston_xl.chains.forwards import find_forwards
-from heston_xl.chains.table import Cleaned, Columns, Quotes, curve_table, dropped_table, unreadable
+from heston_xl.chains import arbitrage, black, limits, spots, vols
+from heston_xl.chains.chain import OptionChain, Settings
+from heston_xl.chains.forwards import find_forwards, yields_beside_cash
+from heston_xl.chains.table import Cleaned, Columns, Note, Quotes, curve_table, dropped_table, unreadable
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints
-from heston_xl.core.curve import Curve
 from heston_xl.core.dates import DAYS_A_YEAR
 from heston_xl.core.limits import require_within
 
@@ -23,37 +19,49 @@ _WIDEST = 0.5
 _MOST_STALE = 0.25
 
 
-class Settings(NamedTuple):
-    spot: float | None
-    rate: Curve | None
-    min_days: float
-    min_delta: float
-
-
 def clean(chain: OptionChain, settings: Settings) -> Cleaned:
+    """Drops what the manual lists, in its order."""
     too_soon = chain.expiries * DAYS_A_YEAR < settings.min_days - 1e-9
     chain.drop(too_soon, f"expires in under {settings.min_days:g} days (min_days)")
     chain.require_some()
     _drop_repeats(chain)
     groups = _by_expiry(chain)
-    market = find_forwards(chain, groups, settings.spot, settings.rate)
+    are_vols = chain.quoted_as == "vol"
+    if are_vols:
+        vols.require_smiles(chain, groups)
+    market = find_forwards(chain, groups, settings)
+    is_american = settings.exercise == "AMERICAN" and not are_vols
+    if is_american:
+        from heston_xl.chains.american import remove_early_exercise
+
+        market = remove_early_exercise(chain, groups, market, settings)
+        chain.notes.append(Note("exercise", "AMERICAN: its value is taken out of bid and ask", "supplied"))
     forwards, rates = np.full((2, len(chain.rows)), np.nan)
     for members, forward, rate in zip(groups, market.forwards, market.rates, strict=True):
         forwards[members], rates[members] = forward, rate
     discounts = np.exp(-rates * chain.expiries)
     chain.drop(np.isnan(forwards), "has no forward: no strike of its expiry has both a call and a put")
-    chain.drop(np.where(chain.strikes >= forwards, CALL, PUT) != chain.sides, "is in the money")
-    chain.drop(chain.asks >= discounts * np.minimum(chain.strikes, forwards), "costs more than it can pay")
-    stale = chain.live.copy()
-    for members in groups:
-        _drop_arbitrages(chain, members, forwards[members[0]], discounts[members[0]])
-    stale &= ~chain.live
+    stale = np.zeros_like(chain.live)
+    if are_vols:
+        vols.settle_strikes(chain, market.spot, forwards)
+        vols.take_out_of_the_money(chain, groups, forwards)
+    else:
+        if market.carried and not is_american:
+            _by_parity(chain, forwards, discounts)
+        chain.drop(np.where(chain.strikes >= forwards, CALL, PUT) != chain.sides, "is in the money")
+        chain.drop(chain.asks >= discounts * np.minimum(chain.strikes, forwards), "costs more than it can pay")
+        stale = chain.live.copy()
+        for members in groups:
+            _drop_arbitrages(chain, members, forwards[members[0]], discounts[members[0]])
+        stale &= ~chain.live
     quotes = _quote_table(chain, forwards, discounts, settings.min_delta)
 
     kept = [index for index, members in enumerate(groups) if chain.live[members].any()]
     expiries, nearest = np.unique(quotes["expiry"]), float(market.forwards[kept[0]])
-    spot, warnings = market.spot if market.spot > 0 else nearest, chain.warnings + market.warnings
-    if abs(math.log(nearest / spot)) > 0.15 + 0.5 * expiries[0]:
+    spot, warnings = market.spot if market.spot > 0 else nearest, chain.warnings
+    if not market.spot > 0:
+        chain.notes.insert(1, Note("spot", f"{spot:.10g}", "the nearest forward, as the chain has no spot"))
+    if spots.is_far(spot, nearest, expiries[0]):
         warnings.append(f"the spot {spot:g} is far from the nearest forward, {nearest:.6g}: supply the right spot")
     among = sum(_among_the_kept(chain, groups[index], stale) for index in kept)
     if among > max(_MOST_STALE * len(quotes["vol"]), 3):
@@ -61,7 +69,19 @@ def clean(chain: OptionChain, settings: Settings) -> Cleaned:
     if chain.quoted_as == "last":
         warnings.append("the chain has no bid and ask, and its last trades may be stale")
     curve = curve_table(expiries, market.forwards[kept], market.rates[kept], spot)
-    return Cleaned(Quotes(quotes, curve, dropped_table(chain.dropped()), spot, chain.today), warnings)
+    if settings.cash.times:
+        curve["dividend"] = yields_beside_cash(curve, spot, settings.cash)
+        chain.notes.append(Note("cash dividends", "left out of the curve's dividend", "supplied"))
+    notes = (*chain.notes, *chain.unused.values())
+    return Cleaned(Quotes(quotes, curve, dropped_table(chain.dropped()), spot, chain.today, notes), warnings)
+
+
+def _by_parity(chain: OptionChain, forwards: Floats, discounts: Floats) -> None:
+    """In a chain of calls alone, or puts alone, one in the money stands for the other side's option."""
+    payoffs = discounts * chain.sides * (forwards - chain.strikes)
+    usable = chain.live & (payoffs > 0) & (chain.bids > payoffs)
+    chain.bids, chain.asks = (np.where(usable, prices - payoffs, prices) for prices in (chain.bids, chain.asks))
+    chain.sides = np.where(usable, -chain.sides, chain.sides)
 
 
 def _among_the_kept(chain: OptionChain, members: Ints, stale: Bools) -> int:
@@ -116,27 +136,29 @@ def _quote_table(chain: OptionChain, forwards: Floats, discounts: Floats, min_de
     own = np.flatnonzero(chain.live)
     own = own[np.lexsort((chain.strikes[own], chain.expiries[own]))]
     strikes, forward, root = chain.strikes[own], forwards[own], np.sqrt(chain.expiries[own])
-    low, vols, high = (
-        black.deviations(strikes, forward, prices[own] / discounts[own]) / root
+    low, middle, high = (
+        prices[own]
+        if chain.quoted_as == "vol"
+        else black.deviations(strikes, forward, prices[own] / discounts[own]) / root
         for prices in (chain.bids, chain.mids, chain.asks)
     )
-    chain.drop(own[~rules.VOLS.admits(vols)], f"has no vol from {rules.VOLS.low:.2%} to {rules.VOLS.high:.0%}")
-    deltas = black.deltas(chain.sides[own].astype(np.float64), strikes, forward, vols * root)
+    chain.drop(own[~rules.VOLS.admits(middle)], f"has no vol from {rules.VOLS.low:.2%} to {rules.VOLS.high:.0%}")
+    deltas = black.deltas(chain.sides[own].astype(np.float64), strikes, forward, middle * root)
     chain.drop(own[deltas < min_delta], f"has a delta under {min_delta:g} (min_delta)")
-    chain.drop(own[~(high - low <= _WIDEST * vols)], "has a spread of over half its vol")
+    chain.drop(own[~(high - low <= _WIDEST * middle)], "has a spread of over half its vol")
     chain.require_some()
     kept = chain.live[own]
-    own, vols = own[kept], vols[kept]
-    bids, asks = (prices[own] if chain.quoted_as == "bid" else vols * np.nan for prices in (chain.bids, chain.asks))
+    own, middle = own[kept], middle[kept]
+    bids, asks = (prices[own] if chain.quoted_as == "bid" else middle * np.nan for prices in (chain.bids, chain.asks))
     return {
         "expiry": chain.expiries[own],
         "strike": chain.strikes[own],
         "call_put": np.where(chain.sides[own] == CALL, "C", "P"),
         "bid": bids,
         "ask": asks,
-        "vol": vols,
+        "vol": middle,
         "weight": spread_weights(
-            chain.expiries[own], chain.strikes[own], forwards[own], discounts[own], vols, bids, asks
+            chain.expiries[own], chain.strikes[own], forwards[own], discounts[own], middle, bids, asks
         ),
         "forward": forwards[own],
         "discount": discounts[own],

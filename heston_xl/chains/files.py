@@ -56,8 +56,8 @@ class TableKind(NamedTuple):
 CHAIN = TableKind("chain", CHAIN_SHEET, Ifail.MARKET_TABLE)
 
 
-def read_file(path: Path, is_wanted: Callable[[Rows], bool], kind: TableKind) -> Rows:
-    """`is_wanted` picks among the sheets of a workbook."""
+def read_file(path: Path, is_wanted: Callable[[Rows], int], kind: TableKind) -> Rows:
+    """`is_wanted` scores the sheets of a workbook: the highest above 0 is read."""
     with path.open("rb") as file:
         require_within(f"the bytes in {path.name}", path.stat().st_size, limits.MAX_FILE_BYTES)
         # A pipe has no size to ask for.
@@ -115,7 +115,7 @@ def _separator(text: str) -> str:
     return ","
 
 
-def _workbook_rows(content: bytes, name: str, is_wanted: Callable[[Rows], bool], kind: TableKind) -> Rows:
+def _workbook_rows(content: bytes, name: str, is_wanted: Callable[[Rows], int], kind: TableKind) -> Rows:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
@@ -129,7 +129,10 @@ def _workbook_rows(content: bytes, name: str, is_wanted: Callable[[Rows], bool],
         raise
     except Exception:
         raise kind.unreadable(f"{name} is damaged, or is not an .xlsx workbook") from None
-    wanted = [title for title, rows in sheets.items() if is_wanted(rows)]
+    scores = {title: is_wanted(rows) for title, rows in sheets.items()}
+    wanted = [
+        title for title, score in scores.items() if score and (title == kind.sheet or score == max(scores.values()))
+    ]
     if len(wanted) > 1 and kind.sheet not in wanted:
         reason = f"{name} has a {kind.noun} on the sheets {', '.join(wanted)}: name the one to read {kind.sheet}"
         raise kind.unreadable(reason)

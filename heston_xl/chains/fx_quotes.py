@@ -1,10 +1,6 @@
-"""From an FX surface by delta to a quote table by strike.
-
-The conventions are as in Reiswich and Wystup, "A guide to FX options quoting conventions" (2010).
-"""
+"""From an FX surface by delta to a quote table by strike."""
 
 import math
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,55 +11,80 @@ from heston_xl.chains.quotes import one_number, rate_curve
 from heston_xl.chains.sources import read_rows
 from heston_xl.chains.table import Cleaned, Note, Quotes, curve_table, dropped_table, unreadable
 from heston_xl.core import rules
-from heston_xl.core.errors import HestonError, Ifail
-from heston_xl.core.names import squeezed
+from heston_xl.core.arrays import Floats
+from heston_xl.core.names import one_of
+from heston_xl.products.european.deltas import DeltaKind, normal_cdf
 
-_DELTAS, _ATMS = ("SPOT", "FORWARD", "SPOT_PREMIUM", "FORWARD_PREMIUM"), ("NEUTRAL", "FORWARD")
-_LAST_SPOT_DELTA = 1.0 + 1e-9
-_NORMAL = NormalDist()
+_SIGNS = {ATM: 0.0, CALL_VOL: 1.0, PUT_VOL: -1.0}
 
 
-class _Convention(NamedTuple):
-    spot_delta: bool
-    premium_included: bool
+class _Tenor(NamedTuple):
+    """One expiry, with its zero rates and its conventions. `atm` is NEUTRAL, FORWARD or SPOT."""
+
+    expiry: float
+    rate: float
+    dividend: float
+    kind: DeltaKind
     atm: str
+
+    def moneyness(self, smile: dict[Key, float]) -> Floats:
+        """The log of strike over forward for each vol, or NaN where no strike has the delta."""
+        deltas = np.array([_SIGNS[side] * size / 100 for side, size in smile])
+        deviations = np.array(list(smile.values())) * math.sqrt(self.expiry)
+        wings = self.kind.moneyness(
+            self.kind.to_forward(deltas, np.array(self.expiry), np.array(self.dividend)), deviations
+        )
+        neutral = deviations**2 / (-2 if self.kind.premium_adjusted else 2)
+        middle = neutral if self.atm == "NEUTRAL" else (self.atm == "SPOT") * (self.dividend - self.rate) * self.expiry
+        return np.where(deltas == 0, middle, wings)
 
 
 def fx_quotes(
-    surface: Any, spot: float, rate: Any, dividend: Any, delta: str | None = "SPOT", atm: str | None = "NEUTRAL"
+    surface: Any,
+    spot: float,
+    rate: Any,
+    dividend: Any,
+    delta: str | None = "SPOT",
+    atm: str | None = "NEUTRAL",
+    *,
+    strangle: str | None = "SMILE",
 ) -> Quotes:
-    """The strikes and vols of a surface of tenors, at-the-money vols, risk reversals and smile strangles.
+    """The strikes and vols of a surface of tenors, at-the-money vols, risk reversals and strangles.
 
     `surface` is a path, a DataFrame, a dict of columns, or rows of cells. `rate` is the domestic rate and `dividend`
-    the foreign one; each may be a curve.
+    the foreign one; each may be a curve. `strangle` is SMILE or BROKER.
     """
-    return evaluate_fx_quotes(surface, spot, rate, dividend, delta, atm).unwrap()
+    return evaluate_fx_quotes(surface, spot, rate, dividend, delta, atm, strangle).unwrap()
 
 
-def _word(given: object, name: str, words: tuple[str, ...]) -> str:
-    found = [word for word in words if given is None or squeezed(word) == squeezed(str(given))]
-    if not found:
-        raise HestonError(Ifail.CONTRACT, f"{name} = {rules.shown(given)}, must be one of {', '.join(words)}", True)
-    return found[0]
-
-
-def evaluate_fx_quotes(surface: Any, spot: float, rate: Any, dividend: Any, delta: object, atm: object) -> Cleaned:
+def evaluate_fx_quotes(
+    surface: Any, spot: float, rate: Any, dividend: Any, delta: object, atm: object, strangle: object = None
+) -> Cleaned:
+    """As `fx_quotes`, with its warnings beside the result."""
     spot = one_number(spot, rules.SPOT)
     domestic, foreign = rate_curve(rate, rules.RATE), rate_curve(dividend, rules.DIVIDEND)
-    kind = _word(delta, "delta", _DELTAS)
-    atm = _word(atm, "atm", _ATMS)
+    kind, atm = DeltaKind.read(delta), one_of(atm, "atm", ("NEUTRAL", "FORWARD"))
+    strangle = one_of(strangle, "strangle", ("SMILE", "BROKER"))
     read = fx_surface.read_surface(read_rows(surface, "surface", fx_surface.has_surface))
-    convention = _Convention("SPOT" in kind, "PREMIUM" in kind, read.atm or atm)
+    if strangle == "BROKER" and not any(name == BUTTERFLY for name, _ in read.vols):
+        raise unreadable("strangle is BROKER, but the surface has no butterflies")
     points, dropped = [], read.dropped
     for index, (row, expiry) in enumerate(zip(read.rows, read.expiries.tolist(), strict=True)):
-        growths = float(domestic.integral(expiry)), float(foreign.integral(expiry))
-        for key, vol in _smile({key: float(column[index]) for key, column in read.vols.items()}).items():
+        tenor = _Tenor(expiry, float(domestic.rate(expiry)), float(foreign.rate(expiry)), kind, read.atm or atm)
+        quoted = {key: float(column[index]) for key, column in read.vols.items()}
+        if strangle == "BROKER":
+            if (strangles := _smile_strangles(quoted, tenor)) is None:
+                dropped.append((row, "no smile gives the broker's strangles their premiums"))
+                continue
+            quoted |= strangles
+        smile = _smile(quoted)
+        for (key, vol), k in zip(smile.items(), tenor.moneyness(smile).tolist(), strict=True):
             name = f"the {fx_surface.described(key)}"
             if math.isnan(vol):
                 dropped.append((row, f"{name} lacks a number"))
             elif not rules.VOLS.low <= vol <= rules.VOLS.high:
                 dropped.append((row, f"{name} comes to a vol of {vol:.2%}"))
-            elif math.isnan(k := _moneyness(key, vol, expiry, growths, convention)):
+            elif math.isnan(k):
                 dropped.append((row, f"{name} has no strike with that delta"))
             else:
                 points.append((expiry, k, vol))
@@ -84,7 +105,8 @@ def evaluate_fx_quotes(surface: Any, spot: float, rate: Any, dividend: Any, delt
     }
     pillars, first = np.unique(expiries, return_index=True)
     curve = curve_table(pillars, forwards[first], domestic.rate(pillars), spot) | {"dividend": foreign.rate(pillars)}
-    notes = [*read.notes, Note("at-the-money strike", convention.atm, "its label" if read.atm else "atm")]
+    notes = [*read.notes, Note("at-the-money strike", read.atm or atm, "its label" if read.atm else "atm")]
+    notes += [Note("delta", str(delta or "SPOT").upper(), "delta"), Note("strangle", strangle, "strangle")]
     notes.sort(key=lambda note: note.item == "not used")
     return Cleaned(Quotes(quotes, curve, dropped_table(dropped), spot, notes=tuple(notes)), read.warnings)
 
@@ -101,32 +123,44 @@ def _smile(quoted: dict[Key, float]) -> dict[Key, float]:
     return smile
 
 
-def _moneyness(key: Key, vol: float, expiry: float, growths: tuple[float, float], convention: _Convention) -> float:
-    """The log of strike over forward, or NaN if no strike has the delta. `growths` are rate x time, domestic first."""
-    kind, delta = key
-    deviation = vol * math.sqrt(expiry)
-    if kind == ATM:
-        neutral = deviation**2 / (-2 if convention.premium_included else 2)
-        return {"NEUTRAL": neutral, "FORWARD": 0.0, "SPOT": growths[1] - growths[0]}[convention.atm]
-    sign = 1 if kind == CALL_VOL else -1
-    size = delta / 100 * (math.exp(growths[1]) if convention.spot_delta and expiry <= _LAST_SPOT_DELTA else 1)
-    if size >= 1:
-        return math.nan
-    plain = deviation**2 / 2 - sign * deviation * _NORMAL.inv_cdf(size)
-    return _with_premium(sign, size, deviation, plain) if convention.premium_included else plain
+def _smile_strangles(quoted: dict[Key, float], tenor: _Tenor) -> dict[Key, float] | None:
+    """The butterflies of the smile on which each broker's strangle has its premium. None if there is no such smile.
 
+    A broker's strangle takes both its strikes, and its premium, from the one vol ATM + BF. The smile is of vol in
+    log strike: a parabola through three points, or a natural cubic spline through more, straight beyond its ends.
+    """
+    from scipy.interpolate import CubicSpline
+    from scipy.optimize import root
 
-def _with_premium(sign: int, size: float, deviation: float, plain: float) -> float:
-    """Solves strike / forward x N(sign x d2) = size. The strike is below `plain`, the one without the premium."""
-    from scipy.optimize import brentq
-    from scipy.special import log_ndtr
+    usable = _smile(quoted)
+    keys = [(name, size) for name, size in quoted if name == BUTTERFLY and usable[CALL_VOL, size] > 0]
+    if not keys:
+        return {}
+    flat = {(side, key[1]): quoted[ATM, 0] + quoted[key] for key in keys for side in (CALL_VOL, PUT_VOL)}
+    signs, k = np.array([_SIGNS[side] for side, _ in flat]), tenor.moneyness(flat)
 
-    def excess(k: float) -> float:
-        return float(k + log_ndtr(-sign * (k / deviation + deviation / 2)) - math.log(size))
+    def premiums(vols: Floats) -> Floats:
+        deviations = vols * math.sqrt(tenor.expiry)
+        d1 = deviations / 2 - k / deviations
+        legs = signs * (normal_cdf(signs * d1) - np.exp(k) * normal_cdf(signs * (d1 - deviations)))
+        return np.asarray(legs.reshape(-1, 2).sum(axis=1))
 
-    def slope_at(d2: float) -> float:
-        return float(math.log(deviation * math.sqrt(2 * math.pi)) + log_ndtr(d2) + d2 * d2 / 2)
+    def misses(butterflies: Floats) -> Floats:
+        smile = _smile(quoted | dict(zip(keys, butterflies.tolist(), strict=True)))
+        smile = {key: vol for key, vol in smile.items() if not math.isnan(vol)}
+        nodes = tenor.moneyness(smile)
+        order = np.argsort(nodes)
+        is_parabola = len(nodes) <= 3
+        spline = CubicSpline(
+            nodes[order], np.array(list(smile.values()))[order], 0, "not-a-knot" if is_parabola else "natural"
+        )
+        inside = k if is_parabola else np.clip(k, nodes.min(), nodes.max())
+        return premiums(spline(inside) + spline(inside, 1) * (k - inside)) / premiums(np.array(list(flat.values()))) - 1
 
-    # A call's delta rises and then falls with the strike, and the market means the strike beyond the peak.
-    low = math.log(size) - 1 if sign < 0 else -deviation * (brentq(slope_at, -deviation - 1, 10) + deviation / 2)
-    return float(brentq(excess, low, plain, xtol=1e-15)) if excess(low) * excess(plain) <= 0 else math.nan
+    try:
+        with np.errstate(all="ignore"):
+            # Off zero, where the solver's first step would be no step.
+            found = root(lambda x: misses(x - 1), [1 + quoted[key] for key in keys], tol=1e-13).x - 1
+            return dict(zip(keys, found.tolist(), strict=True)) if (abs(misses(found)) < 1e-9).all() else None
+    except ValueError:
+        return None  # The spline refuses a strike that no delta has.

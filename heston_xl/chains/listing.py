@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from heston_xl.chains import symbols
+from heston_xl.chains import columns, symbols
 from heston_xl.chains.files import Rows
-from heston_xl.chains.layout import PREMIUMS, Layout, find_layout
-from heston_xl.chains.numbers import decimal_mark, is_ambiguous, numbers
-from heston_xl.chains.table import unreadable
+from heston_xl.chains.layout import PREMIUMS, Layout
+from heston_xl.chains.numbers import decimal_mark, is_ambiguous, numbers, vol_unit
+from heston_xl.chains.table import Note, unreadable
 from heston_xl.chains.titles import heading, read_titles
-from heston_xl.chains.vocabulary import label_of, side_of
-from heston_xl.core import rules
+from heston_xl.chains.vocabulary import CALL, PUT, ROLES, label_of, side_of
+from heston_xl.core import dates, rules
 from heston_xl.core.arrays import Bools, Floats, Ints
 from heston_xl.core.tables import is_blank
 
 _SIDED_STRIKE = re.compile(r"([0-9][0-9.,]{0,20}) ?(C|P|CE|PE|Call|Put)")
+_LONGEST_FOOTER, _SAMPLE = 5, 50
 
 
 class Listing:
@@ -28,33 +29,52 @@ class Listing:
     something, but no option.
     """
 
-    def __init__(self, rows: Rows) -> None:
-        layout = find_layout(rows)
-        body, first = rows[layout.header + 1 :], layout.header + 2
-        self.labels = {role: str(rows[layout.header][place]) for role, place in layout.blocks[0].columns.items()}
+    def __init__(self, layout: Layout) -> None:
+        rows, self.layout = layout.rows, layout
+        body, first = rows[layout.header + 1 :], layout.origins[layout.header] + 1
+        self.labels = {role: layout.text(place) for role, place in layout.blocks[0].columns.items()}
         self.side_by_side = len(layout.blocks) == 2
         self.cells = {
             role: [row[place] for place in (block.columns[role] for block in layout.blocks) for row in body]
             for role in self.labels
         }
-        self.rows: Ints = np.tile(np.arange(first, first + len(body)), len(layout.blocks))
+        if layout.quoted_as == "vol" and "strike" not in self.cells and "moneyness" in self.cells:
+            self.cells["strike"], self.labels["strike"] = (
+                self.cells["moneyness"],
+                f"moneyness {self.labels['moneyness']}",
+            )
+        self._lines: Ints = np.tile(np.arange(layout.header + 1, len(rows)), len(layout.blocks))
+        self.rows: Ints = np.array(layout.origins)[self._lines]
         self.blocks: Ints = np.repeat(np.arange(len(layout.blocks)), len(body))
         if not self.side_by_side and "strike" in self.cells:
             self._split_strikes()
-        self.mark = decimal_mark(chain(*(self.cells.get(role, ()) for role in (*PREMIUMS, "strike", "spot"))))
-        self.titles = read_titles(rows[: layout.header], self.mark)
+        self.mark = decimal_mark(chain(*(self.cells.get(role, ()) for role in (*PREMIUMS, "strike"))))
+        self.mark = self.mark or decimal_mark(chain(*map(self.column, self.places("spot")), self.cells.get("vol", ())))
+        footer = [row for row in body[-_LONGEST_FOOTER:] if sum(not is_blank(cell) for cell in row) == 1]
+        self.titles = read_titles(rows[: layout.header], footer, self.mark)
         contracts = [symbols.contract(cell) for cell in self.cells.pop("symbol", ())]
         if contracts:
             roots, self.cells["symbol_expiry"], sides, strikes = map(list, zip(*contracts, strict=True))
             self.cells["root"] = roots
+            if any(
+                layout.labels[at].ranks[role] == columns.NAMED for role in ("days", "years") for at in self.places(role)
+            ):
+                del self.cells["symbol_expiry"]
         if "strike" not in self.cells and not contracts:
-            raise unreadable(f"the header in row {first - 1} has no column for strike: supply one under that name")
+            raise unreadable(f"the header in row {first - 1} has no column for strike: {columns.hint(['strike'])}")
         self.strikes: Floats = self.numbers("strike") if "strike" in self.cells else np.array(strikes)
         self.sides: Ints = np.repeat([block.side for block in layout.blocks], len(body))
         # A column that serves both blocks cannot tell one from the other.
-        own = {role for role in self.labels if len({b.columns[role] for b in layout.blocks}) == len(layout.blocks)}
+        own = {
+            role
+            for role in layout.blocks[0].columns
+            if len({b.columns[role] for b in layout.blocks}) == len(layout.blocks)
+        }
         if "type" in own or ("type" in self.cells and not self.side_by_side):
-            self.sides = np.where(self.sides, self.sides, [side_of(cell) for cell in self.cells["type"]])
+            typed = np.array([side_of(cell) for cell in self.cells["type"]])
+            # The P of "PBid" is not for puts in a list that has both.
+            has_both = not self.side_by_side and CALL in typed and PUT in typed
+            self.sides = typed if has_both else np.where(self.sides, self.sides, typed)
         if "symbol" in own:
             self.sides = np.where(self.sides, self.sides, sides)
         listed = self.strikes > 0
@@ -82,7 +102,7 @@ class Listing:
                 day, side = _or_else(found, (day, side))
                 headed |= found[0] is not None
                 if found == (None, 0) and [label_of(cell) for cell in row] != header:
-                    other_rows.append(index + 1)
+                    other_rows.append(layout.origins[index])
             sections.append((day, side))
         days, sides = zip(*sections * len(layout.blocks), strict=True)
         if headed:
@@ -92,11 +112,67 @@ class Listing:
         return other_rows
 
     def keep(self, wanted: Bools) -> None:
+        """Forgets the other options."""
         if not wanted.all():
             flags = wanted.tolist()
             self.cells = {role: list(compress(cells, flags)) for role, cells in self.cells.items()}
             self.rows, self.blocks = self.rows[wanted], self.blocks[wanted]
-            self.strikes, self.sides = self.strikes[wanted], self.sides[wanted]
+            self.strikes, self.sides, self._lines = self.strikes[wanted], self.sides[wanted], self._lines[wanted]
+
+    def places(self, role: str) -> list[int]:
+        """Of all the columns whose labels could have that role, the surest first."""
+        labels = self.layout.labels
+        return sorted(
+            (at for at, label in enumerate(labels) if role in label.ranks), key=lambda at: labels[at].ranks[role]
+        )
+
+    def column(self, place: int, sampled: bool = False) -> list[Any]:
+        """The cell of each option, or of a few of them, in any column."""
+        lines = self._lines[:: len(self._lines) // _SAMPLE + 1] if sampled else self._lines
+        return [self.layout.rows[line][place] for line in lines.tolist()]
+
+    def unused(self) -> list[int]:
+        """The columns that hold something, and have no role."""
+        used = {place for block in self.layout.blocks for place in block.columns.values()}
+        free = (place for place in range(len(self.layout.labels)) if place not in used)
+        return [place for place in free if self.layout.text(place) or not all(map(is_blank, self.column(place, True)))]
+
+    def source(self, place: int) -> str:
+        """Such as `column C, "Strike"`."""
+        text = self.layout.text(place)
+        return self.layout.sources[place] + (f", {rules.shown(text)}" if text else "")
+
+    def hint(self, role: str) -> str:
+        """The `columns` that would supply a date, with the first unused column that has any."""
+        for place in self.unused()[:: -1 if role == "expiry" else 1]:
+            cells = self.column(place, True)
+            if self.layout.text(place) and all(dates.moment(cell, False).serial > 0 for cell in cells):
+                return f", or {columns.hint([role], self.layout.text(place))}"
+        return ""
+
+    def notes(self, sides: Ints) -> list[Note]:
+        """The role of each column that has one. `sides` are those that the options were given."""
+        layout, notes = self.layout, {}
+        for index, block in enumerate(layout.blocks):
+            own = sides[self.blocks == index]
+            side = "" if not len(own) or not self.side_by_side else "call " if own[0] == CALL else "put "
+            for role, place in block.columns.items():
+                is_shared = all(each.columns[role] == place for each in layout.blocks)
+                item = ("" if is_shared else side) + ROLES.get(role, role)
+                notes[place, role] = Note(item, layout.text(place), layout.sources[place])
+        return [notes[key] for key in sorted(notes)]
+
+    def vols(self, warnings: list[str]) -> tuple[Floats, Note]:
+        """As fractions, and what their unit was. Adds to `warnings`."""
+        cells = self.cells["vol"]
+        # No vol is in the thousands, so a comma is the decimal mark even in "19,660".
+        values = numbers(cells, "," if any(map(is_ambiguous, cells)) else self.mark)
+        signed = np.array(["%" in str(cell) for cell in cells])
+        unit, guessed = vol_unit(values[~signed], "%" in self.labels["vol"])
+        warnings += guessed
+        return np.where(signed, values, values / unit), Note(
+            "units", "vols in percent" if unit > 1 else "vols as fractions", "their size"
+        )
 
     def numbers(self, role: str) -> Floats:
         """NaN where a cell is no number, or the chain has no such column."""
@@ -105,7 +181,7 @@ class Listing:
         cells = self.cells[role]
         values = numbers(cells, self.mark)
         unsettled = [index for index in np.flatnonzero(np.isnan(values)).tolist() if is_ambiguous(cells[index])]
-        if unsettled and (role == "spot" or (role == "strike" and _are_round([cells[index] for index in unsettled]))):
+        if unsettled and role == "strike" and _are_round([cells[index] for index in unsettled]):
             # Such as "4,500". Were it a decimal, parity would show it.
             return numbers(cells, ".")
         if unsettled:

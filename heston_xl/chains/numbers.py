@@ -15,7 +15,8 @@ from heston_xl.core.numerals import parse
 
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₿]|Rs\.?|USD[TC]?|EUR|GBP|JPY|CHF|INR|AUD|CAD|HKD|BTC|ETH)"
 # A leading apostrophe and ="..." are how exports keep a spreadsheet from converting a cell.
-_DECORATION = re.compile(rf"""^(?:'|="|{_CURRENCY}\s*)|(?:"|\s*{_CURRENCY})$""")
+# An s after a price marks a settlement.
+_DECORATION = re.compile(rf"""^(?:'|="|{_CURRENCY}\s*)|(?:"|\s*{_CURRENCY}|(?<=[0-9])s)$""")
 _EITHER = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*%?")
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]{1,2}|\.[0-9]{4,20})?")
 _BARE = re.compile(r"-?(?!0[0-9]|[0-9]{16})[0-9][0-9.,]{0,24}(?:[eE][-+][0-9]{1,2})?")

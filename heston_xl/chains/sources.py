@@ -13,7 +13,7 @@ from heston_xl.core import rules
 from heston_xl.core.tables import is_blank, without_padding
 
 
-def read_rows(given: Any, name: str, is_wanted: Callable[[Rows], bool] = bool, kind: TableKind = CHAIN) -> Rows:
+def read_rows(given: Any, name: str, is_wanted: Callable[[Rows], int] = bool, kind: TableKind = CHAIN) -> Rows:
     """`name` is the argument's, for messages. `is_wanted` picks among the sheets of a workbook.
 
     The labels of a dict or a DataFrame become the first row. A CSV file's cells are all text.

@@ -85,6 +85,14 @@ class Cleaned(NamedTuple):
         return self.result
 
 
+class NotPricesError(HestonError):
+    """The columns that were taken for the prices cannot be. Others may."""
+
+
+class NoSidesError(HestonError):
+    """Nothing says which prices are of calls. Vols would need no sides."""
+
+
 def column_letter(place: int) -> str:
     """A for 0, and AA for 26."""
     return (column_letter(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)

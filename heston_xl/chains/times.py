@@ -3,19 +3,21 @@
 import math
 import re
 from contextlib import suppress
+from datetime import date
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from heston_xl.chains import symbols
+from heston_xl.chains import columns, symbols
 from heston_xl.chains.listing import Listing
 from heston_xl.chains.numbers import number
-from heston_xl.chains.table import unreadable
+from heston_xl.chains.table import Note, unreadable
 from heston_xl.core import dates, rules, tenors
 from heston_xl.core.arrays import Floats
 from heston_xl.core.dates import DAYS_A_YEAR, AmbiguousDateError, Moment
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.names import squeezed
 from heston_xl.core.tables import is_blank
 
 # A download takes minutes, and may run over midnight.
@@ -24,6 +26,8 @@ _LONGEST_YEARS, _LONGEST_DAYS = 30, 20_000
 # Days for which a vendor may go on listing what has expired.
 _LONGEST_LISTED = 14
 _SAMPLE = 1000
+_FIRST_FRIDAY_EXPIRY = dates.serial_of(date(2015, 2, 1))
+_NO_TODAY = Note("today", "none", "the quotes have times to expiry, and no date")
 _EXPIRY_ROLES = ("expiry", "symbol_expiry", "section", "days", "years", "time")
 _SURELY_A_QUOTE_DATE = re.compile(r"quote.?date|valuation|as.?of|today|pricing|snapshot|business|data.?date", re.I)
 
@@ -115,24 +119,39 @@ def _column(listing: Listing, role: str, name: str) -> Floats:
 
 def years_to_expiry(
     listing: Listing, today: Moment | None, expiry: Moment | None, warnings: list[str]
-) -> tuple[Floats, float]:
-    """The years, NaN where an option's expiry cannot be read, and today's serial, if known. Adds to `warnings`."""
+) -> tuple[Floats, float, Note]:
+    """The years, NaN where an expiry cannot be read; today's serial, if known; and its source. Adds to `warnings`."""
+    source = "supplied"
     expiries = _expiry_dates(listing)
     if expiries is None:
         if (years := _stated_years(listing)) is not None:
             # The times need no date, so none that is missing or unclear is a fault.
             with suppress(HestonError):
-                today = today or _today(listing, np.full(len(years), np.nan))
-            return years, today.serial if today else math.nan
+                today, source = (today, source) if today else _today(listing, np.full(len(years), np.nan))
+            return (years, today.serial, _note(today, source)) if today else (years, math.nan, _NO_TODAY)
         expiries = np.tile(expiry or _expiry_in_titles(listing), (len(listing.rows), 1))
     serials, offsets = expiries.T
-    today = today or _today(listing, serials)
+    serials = _off_saturdays(serials)
+    today, source = (today, source) if today else _today(listing, serials)
     years = dates.years_until(serials, today, offsets, np.where(_at_the_open(listing), dates.OPEN, dates.CLOSE))
     if not (years > 0).any():
         last = dates.as_text(np.nanmax(serials))
         raise unreadable(f"the last expiry, {last}, is not after today, {dates.as_text(today.serial)}")
     warnings += _signs_of_a_paste(listing, serials, today)
-    return years, today.serial
+    return years, today.serial, _note(today, source)
+
+
+def _note(today: Moment, source: str) -> Note:
+    minutes = round(today.serial % 1 * 1440 - 0.499)
+    return Note(
+        "today", dates.as_text(today.serial) + (f" {minutes // 60:02}:{minutes % 60:02}" if minutes else ""), source
+    )
+
+
+def _off_saturdays(serials: Floats) -> Floats:
+    """Until February 2015 a monthly option in the US was dated the Saturday after the third Friday, when it settled."""
+    early = np.unique(serials[(serials < _FIRST_FRIDAY_EXPIRY) & (serials % 7 == 0)])
+    return np.asarray(serials - np.isin(serials, [each for each in early if 16 <= dates.as_date(each).day <= 22]))
 
 
 def _signs_of_a_paste(listing: Listing, serials: Floats, today: Moment) -> list[str]:
@@ -210,13 +229,17 @@ def _stated_years(listing: Listing) -> Floats | None:
         # A larger number is a month, such as 202606.
         values[values > _LONGEST_DAYS] = np.nan
         stated = values[np.isfinite(values)]
+        hint = listing.hint("expiry") or f", or {columns.hint(['days'], listing.labels[role])}"
         if len(stated) and not np.isfinite(as_tenors).any() and (stated.max() > _LONGEST_YEARS or not any(stated % 1)):
-            raise unreadable(f"the column {label} could be in days or in years: name it days, or years")
+            raise unreadable(f"the column {label} could be in days or in years: name it days, or years{hint}")
         if np.isfinite(years := np.where(np.isnan(as_tenors), values, as_tenors)).any():
             return years
     if "expiry" in listing.cells:
         first = rules.shown(next((cell for cell in listing.cells["expiry"] if not is_blank(cell)), ""))
-        raise unreadable(f"the expiry {first} is not a date with a day, a month and a year: supply it as 2025-03-21")
+        raise unreadable(
+            f"the expiry {first} is not a date with a day, a month and a year: supply it as 2025-03-21"
+            + listing.hint("expiry")
+        )
     return None
 
 
@@ -234,30 +257,38 @@ def _only_date(listing: Listing, texts: list[str], name: str) -> Moment | None:
 def _expiry_in_titles(listing: Listing) -> Moment:
     found = _only_date(listing, listing.titles.expiries, "expiry")
     if found is None:
-        raise unreadable("the chain does not say when its options expire: supply expiry, as a date")
+        raise unreadable(
+            f"the chain does not say when its options expire: supply expiry, as a date{listing.hint('expiry')}"
+        )
     return found
 
 
-def _today(listing: Listing, expiries: Floats) -> Moment:
+def _today(listing: Listing, expiries: Floats) -> tuple[Moment, str]:
     if "today" in listing.cells:
         found = _column(listing, "today", "the quote date")
         found = found[np.isfinite(found[:, 0])]
         if len(found):
             if np.ptp(found[:, 0]) > _LONGEST_DOWNLOAD:
                 raise unreadable(f"the chain has {_span(found[:, 0])}: supply today")
-            return Moment(*found[np.argsort(found[:, 0])[len(found) // 2]].tolist())
+            middle = Moment(*found[np.argsort(found[:, 0])[len(found) // 2]].tolist())
+            # A daily bar starts at midnight in New York, and its close is at the close.
+            if squeezed(listing.labels["today"]) == "windowstart" and round(middle.serial % 1 * 24, 3) in (4, 5):
+                middle = Moment(math.floor(middle.serial))
+            return middle, listing.source(listing.layout.blocks[0].columns["today"])
     titles = listing.titles
     # With no column of expiries, a date without a label may well be the expiry.
     has_expiries = "section" not in listing.cells and len(set(np.floor(expiries[np.isfinite(expiries)]).tolist())) > 1
     if stated := _only_date(listing, titles.todays or (titles.unlabelled if has_expiries else []), "today"):
-        return stated
+        return stated, "a title"
     counted = _counted_back(expiries, listing.numbers("days"))
     if counted is not None:
-        return Moment(counted)
+        return Moment(counted), "the expiries, less their days"
+    if stated := _only_date(listing, titles.downloaded, "today"):
+        return stated, "a note under the chain"
     # Years may be of 252, 360 or 365 days, so they give a hint and no more.
     likely = _counted_back(expiries, DAYS_A_YEAR * np.fmax(listing.numbers("years"), listing.numbers("time")))
     hint = "" if likely is None else f" (its times to expiry suggest {dates.as_text(likely)})"
-    raise unreadable(f"the chain has no valuation date: supply today{hint}")
+    raise unreadable(f"the chain has no valuation date: supply today{hint}{listing.hint('today')}")
 
 
 def _counted_back(expiries: Floats, days: Floats) -> float | None:

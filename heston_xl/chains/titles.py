@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from heston_xl.chains.files import Rows
 from heston_xl.chains.numbers import number
+from heston_xl.chains.spots import LIKELY, UNLABELLED, Spot
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core.dates import SerialFrom1904, moment
 from heston_xl.core.tables import is_blank
@@ -31,16 +32,23 @@ _SPOT = re.compile(
     r"|\bspot(?: price)?[ :=|]+\$?([0-9](?:[0-9.,'\u00a0\u202f]*[0-9])?)",
     re.IGNORECASE,
 )
+_FIGURE = re.compile(r"(?<![0-9a-z.,])\$?[0-9][0-9,']*[.,][0-9]+(?![0-9a-z%])", re.IGNORECASE)
+_OF_SPOT = re.compile(r"(?:underlying|index|stock|current)? ?(?:spot|last|underlying|price|mark)(?: ?price)?", re.I)
+_OF_ANOTHER_FIGURE = re.compile(r"high|low|open|prev|ch(?:an|n)?g|size|vol|strike|forward|fwd|fut|52", re.IGNORECASE)
 _LONGEST = 400
 
 
 class Titles(NamedTuple):
-    """Dates are as they were written. `unlabelled` ones do not say what they are the date of."""
+    """Dates are as they were written. `unlabelled` ones do not say what they are the date of.
 
-    spot: float
+    `downloaded` are the days, without their hours, in a note under the chain.
+    """
+
+    spots: list[Spot]
     todays: list[str]
     expiries: list[str]
     unlabelled: list[str]
+    downloaded: list[str]
 
 
 def _line(row: Sequence[Any]) -> str:
@@ -66,18 +74,56 @@ def _dates(line: str) -> Iterator[tuple[str, str]]:
             yield line[: found.start(1)][-30:], found[1]
 
 
-def read_titles(rows: Rows, mark: str | None) -> Titles:
-    spots: list[float] = []
+def _figures(rows: Rows, mark: str | None) -> Iterator[tuple[float, list[str], str]]:
+    """Each number, the words before it and above it, and where it is."""
+    for index, row in enumerate(rows):
+        for place, cell in enumerate(row):
+            near = [row[place - 1] if place else None, rows[index - 1][place] if index else None]
+            words, where = [each.strip(" :=") for each in near if isinstance(each, str)], f"row {index + 1}"
+            if (value := number(cell, mark)) > 0:
+                yield value, words, where
+            elif isinstance(cell, str):
+                text = _DATE.sub("", cell[:_LONGEST])
+                for found in _FIGURE.finditer(text):
+                    if (value := number(found[0], mark)) > 0:
+                        yield value, text[: found.start()].strip(" :=").split()[-1:], where
+
+
+def _other_spots(rows: Rows, mark: str | None) -> list[Spot]:
+    """Those under a label, between a bid and an ask, or with no label."""
+    spots, quoted = [], {}
+    for value, words, where in _figures(rows, mark):
+        if sides := {"bid", "ask"} & {word.lower() for word in words}:
+            quoted[sides.pop()] = value
+            if len(quoted) == 2:
+                spots.append(Spot((quoted.pop("bid") + quoted.pop("ask")) / 2, f"the bid and ask in {where}", LIKELY))
+        elif any(map(_OF_SPOT.fullmatch, words)):
+            spots.append(Spot(value, where))
+        elif not any(map(_OF_ANOTHER_FIGURE.search, words)):
+            spots.append(Spot(value, f"{where}, with no label", UNLABELLED))
+    return spots
+
+
+def read_titles(rows: Rows, footer: Rows, mark: str | None) -> Titles:
+    """From the rows above the header, and those under the last option."""
+    spots: list[Spot] = []
     todays: list[str] = []
     expiries: list[str] = []
     unlabelled: list[str] = []
-    for line in map(_line, rows):
+    for index, line in enumerate(map(_line, rows), start=1):
         for lead, text in _dates(line):
             lead = lead.rstrip(" |").rpartition("|")[2]
             if not _OF_NEITHER.search(lead):
                 (expiries if _OF_EXPIRY.search(lead) else todays if _OF_TODAY.search(lead) else unlabelled).append(text)
-        spots += [number(found[1] or found[2], mark) for found in _SPOT.finditer(_DATE.sub("", line))]
-    return Titles(next((spot for spot in spots if spot > 0), math.nan), todays, expiries, unlabelled)
+        values = [number(found[1] or found[2], mark) for found in _SPOT.finditer(_DATE.sub("", line))]
+        spots += [Spot(value, f"row {index}") for value in values if value > 0]
+    downloaded = [
+        re.sub(f"(?i){_CLOCK}", "", text)
+        for line in map(_line, footer)
+        for lead, text in _dates(line)
+        if _OF_TODAY.search(lead) and not (_OF_NEITHER.search(lead) or _OF_EXPIRY.search(lead))
+    ]
+    return Titles(spots + _other_spots(rows, mark), todays, expiries, unlabelled, downloaded)
 
 
 def heading(row: Sequence[Any]) -> tuple[str | None, int]:

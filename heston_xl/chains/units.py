@@ -4,14 +4,20 @@ import numpy as np
 
 from heston_xl.chains.chain import OptionChain
 from heston_xl.chains.parity import Pairs, median_slope
-from heston_xl.chains.table import unreadable
+from heston_xl.chains.table import NotPricesError
 from heston_xl.core.arrays import Floats, Ints
+from heston_xl.core.errors import Ifail
 from heston_xl.core.names import squeezed
 
-SAME, THOUSANDTHS, COINS = "same", "strikes in thousandths", "premiums in units of the underlying"
+SAME, THOUSANDTHS, COINS = (
+    "premiums and strikes in one unit",
+    "strikes in thousandths",
+    "premiums in units of the underlying",
+)
 
 
 def units_of(chain: OptionChain, pairs: list[Pairs], spot: float) -> str:
+    """SAME, THOUSANDTHS or COINS."""
     lines = [(-median_slope(each), each) for each in pairs if len(each.strikes) > 1]
     if not lines:
         return _by_spot(chain, spot)
@@ -26,10 +32,14 @@ def units_of(chain: OptionChain, pairs: list[Pairs], spot: float) -> str:
     if in_thousandths:
         return THOUSANDTHS
     if slope < 0:
-        raise unreadable("the chain's calls gain on its puts as the strike rises: are they marked the wrong way round?")
-    raise unreadable(
+        raise NotPricesError(
+            Ifail.MARKET_TABLE,
+            "the chain's calls gain on its puts as the strike rises: are they marked the wrong way round?",
+        )
+    raise NotPricesError(
+        Ifail.MARKET_TABLE,
         f"call less put falls by {slope:.3g} for each unit of strike, where parity has about 1: "
-        "supply premiums and strikes in the same unit"
+        "supply premiums and strikes in the same unit, or name the right price in columns",
     )
 
 

@@ -5,22 +5,22 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from heston_xl.core.names import squeezed
+from heston_xl.core.names import SYNONYMS, squeezed
 
 CALL, PUT = 1, -1
 
 _EXPIRY = (
     "expiry expiration expirydate expirationdate expirationtimestamp expirytimestamp expirationtime expirytime "
     "expirationdatetime expirydatetime expdate exdate expiredate expirdate expirydt xprydt expires expire exp expir "
-    "expiredt expdt matdt "
+    "expiredt expdt matdt dtexpiry "
     "expiries expirations maturity maturitydate optionexpiration contractexpiry lasttradingday "
     "lasttradedateorcontractmonth tenor verfall verfallstag verfallsdatum fälligkeit échéance echeance vencimiento "
-    "vencimento scadenza"
+    "vencimento scadenza 到期日"
 )
 # Within a role an earlier word wins.
 _WORDS = {
     "strike": "strike strikeprice strikes strikepr strikepx strkpric strkpx strk exerciseprice exercise k "
-    "basispreis ausübungspreis prixdexercice precioejercicio",
+    "basispreis ausübungspreis prixdexercice precioejercicio 行权价",
     "bid": "bid bidprice bestbid bestbidprice bidpx pxbid bidpr bidprc bid1 bidprice1 bideod bid1545 closebid "
     "closingbid bidclose bid1price bidpx00 bids buy buyprice geld geldkurs geldpreis achat compra denaro",
     "ask": "ask askprice bestask bestaskprice offer offerprice bestoffer bestofferprice askpx pxask askpr askprc ask1 "
@@ -29,7 +29,8 @@ _WORDS = {
     "price": "mid midprice midpoint pxmid mark markprice settle settlement settlementprice settleprice settlepr "
     "sttlmpric dailysettlementprice dailysettlemprice pxsettle abrechnungspreis täglicherabrechnungspreis "
     "price premium optionprice",
-    "last": "last lastprice lastsale ltp pxlast lasttradedprice close closeprice closingprice clspric letzterpreis",
+    "last": "last lastprice lastsale ltp pxlast lasttradedprice close closeprice closingprice clspric letzterpreis "
+    "最新价",
     "type": "callput putcall optiontype cpflag cp pc callorput putorcall opttype optiontyp optntp right optionright "
     "pcflag putcallflag putcallindicator contracttype type typ kind side class flag instrumenttype "
     "iscall",
@@ -39,22 +40,31 @@ _WORDS = {
     "time": "timetoexpiry timetoexpiration timetomaturity ttm tte tau t",
     "today": "quotedatetime quotetimestamp quotereadtime quotedate valuationdate asofdate asof today pricingdate "
     "datadate snapshottime snapshotdate snapshot businessdate bizdt biddate lastquotelastupdated tradedate traddt "
-    "tradingdate date datetime timestamp quotetime updatedat tsrecv ts datum",
-    "spot": "spot spotprice indexprice underlyingspot underlyingprice underlyinglast underlyinglastprice "
+    "tradingdate date datetime timestamp quotetime updatedat tsrecv ts datum dttrade windowstart",
+    "spot": "spot spotprice spotpx indexprice underlyingspot underlyingprice underlyinglast underlyinglastprice "
     "underlyingvalue underlyingassetprice "
     "underlyingclose stockprice stkpx undlpx undprice undrlygpric underlyingmid activeunderlyingprice "
-    "indexlevel s0 underlying",
+    "indexlevel s0 underlying spindx s",
+    "spot_bid": "underlyingbid underlyingbid1545 underlyingbideod underlyingbidprice undbid stockbid spotbid",
+    "spot_ask": "underlyingask underlyingask1545 underlyingaskeod underlyingaskprice undask stockask spotask",
+    "vol": f"midiv markiv impvol ivol ivm ivmid implvolatility sigma {SYNONYMS['vol']} vol",
+    "moneyness": "moneyness spotmoneyness forwardmoneyness mny ks kf",
+    "dividend": "dividendyield divyield divrate dividendrate foreignrate q dividend",
     "forward": "forward forwardprice fwd futureprice futuresprice future",
-    "rate": "rate interestrate riskfreerate riskfree",
+    "rate": "rate interestrate riskfreerate riskfree irate r",
     "name": "underlyingsymbol underlyingticker underlying ticker symbol actsymbol tckrsymb stock secid basiswert",
     "root": "root optionroot rootsymbol tradingclass",
     "morning": "amsettlement",
     "adjusted": "ssflag nonstandard isnonstandard versnum versionnumber",
     "size": "contractsize sharespercontract multiplier",
 }
+# The roles that `columns` and `reading` speak of, each with its name there.
+ROLES = {role: role for role in "strike moneyness expiry days years type bid ask price last vol today spot".split()}
+ROLES |= {role: role for role in ("forward", "rate", "dividend", "root")}
+ROLES |= {"name": "underlying", "symbol": "contract", "size": "multiplier"}
 _RANKS = {role: {word: rank for rank, word in enumerate(words.split())} for role, words in _WORDS.items()}
-_SIDES = dict.fromkeys("c call calls ce calloption calloptions".split(), CALL)
-_SIDES |= dict.fromkeys("p put puts pe putoption putoptions".split(), PUT)
+_SIDES = dict.fromkeys("c call calls ce calloption calloptions 认购".split(), CALL)
+_SIDES |= dict.fromkeys("p put puts pe putoption putoptions 认沽".split(), PUT)
 # Brackets may hold a currency or a format, but these words make it another column.
 _CHANGES_MEANING = re.compile(r"iv|vol|size|qty|quantity|amount|day|year|call|put|^[cp]$|chg|change", re.IGNORECASE)
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -81,6 +91,7 @@ def side_of(cell: object) -> int:
 
 
 def label_of(cell: object) -> Label:
+    """What a cell of a header may name."""
     return _label(cell) if isinstance(cell, str) and len(cell) <= _LONGEST else Label({})
 
 
@@ -95,7 +106,7 @@ def _label(text: str) -> Label:
         return Label({"price": _LONGEST} if word in ("call", "put") else {}, _SIDES[word])
     for name, side in _SIDES.items():
         for rest in (word.removeprefix(name), word.removesuffix(name)):
-            if len(rest) > 2 and (ranks := _ranks(rest)):
+            if (len(rest) > 2 or rest == "iv") and (ranks := _ranks(rest)):
                 return Label(ranks, side)
     plainer = _FILLER.sub("", text, count=1)
     if plainer == text or _OF_THE_UNDERLYING.search(text):

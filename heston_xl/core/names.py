@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any
 
 from heston_xl.core import rules
-from heston_xl.core.errors import HestonError
+from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.numerals import parse
 from heston_xl.core.parameters import FORMS, parameters_of
 
@@ -79,6 +79,14 @@ def squeezed(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
+def one_of(given: object, name: str, words: tuple[str, ...]) -> str:
+    """The word that the argument `name` spells. None is the first."""
+    found = [word for word in words if given is None or squeezed(word) == squeezed(str(given))]
+    if not found:
+        raise HestonError(Ifail.CONTRACT, f"{name} = {rules.shown(given)}, must be one of {', '.join(words)}", True)
+    return found[0]
+
+
 def _words(label: str) -> str:
     """In lower case, with a space where "expiryDays" has a capital."""
     return re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", label)).casefold()
@@ -127,7 +135,7 @@ def require_fitting_label(label: object, name: str, ifail: int, cells: Sequence[
     if stated is None or (stated in ("days", "weeks", "months") and kind not in ("time", None)):
         return
     values = [parse(cell) if isinstance(cell, str) and "%" not in cell else cell for cell in cells if cell is not None]
-    numbers = [value for value in values if isinstance(value, Real)]
+    numbers = [float(value) for value in values if isinstance(value, Real)]
     if values and (not numbers or (kind == "vol" and stated == "percent" and median(numbers) <= SURELY_A_FRACTION)):
         return
     advice = "give 5% as 0.05" if stated in ("percent", "basis points") else "give years, or tenors such as 90D"

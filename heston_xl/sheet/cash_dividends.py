@@ -32,7 +32,7 @@ def read_cash_table(block: Block) -> CashDividends:
 
 
 def _time(cell: Any, per_year: int, position: Sequence[int]) -> float:
-    count = parse(cell) if isinstance(cell, str) else cell
+    count: Any = parse(cell) if isinstance(cell, str) else cell
     # A tenor has its own unit.
     return checked_number(count / per_year if per_year > 1 and type(count) in (int, float) else cell, TIME, position)
 

@@ -82,7 +82,7 @@ def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
     if lines and _is_note(lines[0]):
         for name, unit in zip(table.places, lines[0], strict=True):
             stated = names.unit(unit) if isinstance(unit, str) else None
-            is_large = any(isinstance(cell, Real) and abs(cell) > 1 for cell in table.column(name))
+            is_large = any(isinstance(cell, Real) and abs(float(cell)) > 1 for cell in table.column(name))
             if stated and (is_large or stated != "percent"):
                 raise _unreadable(f"{block.name} gives {name} in {rules.shown(unit)}: use years, and fractions")
     if len(lines) > 1:

@@ -158,7 +158,7 @@ def test_early_exercise_is_not_taken_for_a_negative_rate():
     with pytest.warns(hx.AccuracyWarning, match="as American options do"):
         hx.quotes(rows, TODAY)
     stated = [[*HEADER, "interestRate"], *([*row, 4.0] for row in rows[1:])]
-    assert hx.quotes(stated, TODAY).curve["rate"].tolist() == [0.04]
+    assert hx.quotes(stated, TODAY, exercise="EUROPEAN").curve["rate"].tolist() == [0.04]
 
 
 def test_an_american_chain_is_recognised_and_its_vols_are_off_by_what_the_docs_say():
@@ -174,7 +174,8 @@ def test_an_american_chain_is_recognised_and_its_vols_are_off_by_what_the_docs_s
         rows.append([days, strike, side, round(0.99 * option.NPV() - 0.01, 2), round(1.01 * option.NPV() + 0.01, 2)])
     with pytest.warns(hx.AccuracyWarning, match="look American"):
         hx.quotes(rows)
-    table = hx.quotes(rows, rate=0.045).quotes
+    assert hx.quotes(rows, rate=0.045, exercise="AMERICAN").quotes["vol"] == pytest.approx(0.3, abs=0.001)
+    table = hx.quotes(rows, rate=0.045, exercise="EUROPEAN").quotes
     worst = [100 * abs(table["vol"][table["expiry"] == expiry] - 0.3).max() for expiry in np.unique(table["expiry"])]
     assert worst == pytest.approx([0.1, 0.3, 1.0, 1.7], abs=0.06)
 

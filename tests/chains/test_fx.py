@@ -126,3 +126,28 @@ def test_a_column_of_numbers_is_used_or_named():
 
 def test_tenors_in_days_are_not_taken_for_years():
     assert "in days" in fault(call("HESTON_FX_QUOTES", [["Expiry (days)", "ATM"], [30.0, 10.0]], *MARKET))
+
+
+@pytest.mark.parametrize("delta", ["SPOT", "SPOT_PREMIUM"])
+@pytest.mark.parametrize("width", [4, 6])
+def test_a_brokers_strangle_has_its_premium_on_the_smile(delta, width):
+    rows = [SURFACE[0][:width], ["1Y", 12.0, -4.5, 0.3, -8.5, 1.8][:width]]
+    table = hx.fx_quotes(rows, *MARKET, delta, strangle="broker").quotes
+    logs, forward = np.log(table["strike"]), table["forward"][0]
+    spline = ql.CubicNaturalSpline(logs.tolist(), table["vol"].tolist())
+
+    def smile(x):
+        end = min(max(x, logs[0]), logs[-1])
+        parabola = np.polyval(np.polyfit(logs, table["vol"], 2), x)
+        return parabola if width == 4 else spline(end) + spline.derivative(end) * (x - end)
+
+    for size, butterfly in zip((0.25, 0.1), rows[1][3::2], strict=False):
+        flat, quoted, on_the_smile = (12.0 + butterfly) / 100, 0.0, 0.0
+        for side in (ql.Option.Call, ql.Option.Put):
+            peer = ql.BlackDeltaCalculator(side, KINDS[delta][0], MARKET[0], *np.exp(-np.array(MARKET[1:])), flat)
+            strike = peer.strikeFromDelta(side * size)
+            quoted += ql.blackFormula(side, strike, forward, flat)
+            on_the_smile += ql.blackFormula(side, strike, forward, float(smile(math.log(strike))))
+        assert on_the_smile == pytest.approx(quoted, rel=1e-7)
+    middle = len(table["vol"]) // 2
+    assert (table["vol"][middle], table["vol"][middle + 1] - table["vol"][middle - 1]) == pytest.approx((0.12, -0.045))

@@ -17,11 +17,13 @@ FILES = {
     "yfinance_2025": ("quotes", ("2025-02-13", "NVDA", 0.0423), 2.57, 0.36),
     "fx_eurusd_2023": ("fx_quotes", (1.091, 0.053, 0.037), 0.18, 0.14),
 }
+# Its careful quotes ignore early exercise.
+AS_CAREFUL = {"yfinance_2025": {"exercise": "EUROPEAN"}}
 
 
 @cache
 def read(name):
-    return getattr(hx, FILES[name][0])(CHAINS / f"{name}.csv", *FILES[name][1])
+    return getattr(hx, FILES[name][0])(CHAINS / f"{name}.csv", *FILES[name][1], **AS_CAREFUL.get(name, {}))
 
 
 @pytest.mark.filterwarnings("ignore:.*bound:heston_xl.AccuracyWarning")
@@ -43,3 +45,26 @@ def test_the_mirrored_single_expiry_is_fitted_within_a_point():
     # At 22,550 the call's mid is 311.80 and the put's 309.93.
     assert quotes.spot == pytest.approx(22_552, abs=10)
     assert hx.fit(quotes).rmse < 0.01
+
+
+def test_the_fit_of_american_quotes_reprices_them_as_well_as_it_fits():
+    path, arguments = CHAINS / "yfinance_2025.csv", FILES["yfinance_2025"][1]
+    with pytest.warns(hx.AccuracyWarning, match="supply exercise AMERICAN"):
+        hx.quotes(path, *arguments)
+    read = hx.quotes(path, *arguments, exercise="AMERICAN")
+    assert abs(read.curve["dividend"]).max() < 0.01
+    fit, table = hx.fit(read), read.quotes
+    market = table["call_put"], table["strike"], read.spot, read.curve, read.curve, table["expiry"]
+    quoted = hx.quotes(path, *arguments, min_delta=0, exercise="EUROPEAN").quotes
+    mids = dict(
+        zip(
+            zip(*(quoted[n] for n in ("expiry", "strike", "call_put")), strict=True),
+            (quoted["bid"] + quoted["ask"]) / 2,
+            strict=True,
+        )
+    )
+    prices = hx.american(*market, fit.model).price
+    keys = zip(table["expiry"], table["strike"], table["call_put"], strict=True)
+    wanted = [mids.get(key, price) for key, price in zip(keys, prices, strict=True)]
+    errors = hx.black_vol(*market, prices) - hx.black_vol(*market, wanted)
+    assert 0 < np.sqrt(np.mean(errors**2)) < 1.1 * np.sqrt(np.mean((fit.quotes["model_vol"] - table["vol"]) ** 2))
