@@ -115,4 +115,5 @@ class Solver:
 
 def _around(marks: Bools, x: Floats, spots: Floats, count: int) -> Bools:
     """For each spot, the marks of `count` nodes on each side of it."""
-    return marks[np.clip(x.searchsorted(spots), count, len(x) - count)[:, None] + np.arange(-count, count)]
+    around: Bools = marks[np.clip(x.searchsorted(spots), count, len(x) - count)[:, None] + np.arange(-count, count)]
+    return around
