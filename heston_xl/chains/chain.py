@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heston_xl.chains import columns, symbols
-from heston_xl.chains.layout import PREMIUMS, Layout
+from heston_xl.chains.header import PREMIUMS, Layout
+from heston_xl.chains.history import keep_latest, keep_one_day
 from heston_xl.chains.listing import Listing
 from heston_xl.chains.numbers import numbers
 from heston_xl.chains.spots import LABELLED, LIKELY, STEADY, UNLABELLED, Spot, SpotColumn
 from heston_xl.chains.table import NoSidesError, Note, NotPricesError, unreadable
-from heston_xl.chains.times import keep_latest, keep_one_day, years_to_expiry
+from heston_xl.chains.times import years_to_expiry
 from heston_xl.chains.vocabulary import CALL, PUT
 from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats, Ints

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from heston_xl.calibration.gaps import is_total_label
 from heston_xl.chains import columns, symbols
 from heston_xl.chains.files import Rows
-from heston_xl.chains.layout import PREMIUMS, Layout
+from heston_xl.chains.header import PREMIUMS, Layout
 from heston_xl.chains.numbers import decimal_mark, is_ambiguous, numbers, vol_unit
 from heston_xl.chains.table import Note, unreadable
 from heston_xl.chains.titles import heading, read_titles
@@ -50,7 +51,7 @@ class Listing:
             self._split_strikes()
         self.mark = decimal_mark(chain(*(self.cells.get(role, ()) for role in (*PREMIUMS, "strike"))))
         self.mark = self.mark or decimal_mark(chain(*map(self.column, self.places("spot")), self.cells.get("vol", ())))
-        footer = [row for row in body[-_LONGEST_FOOTER:] if sum(not is_blank(cell) for cell in row) == 1]
+        footer = [row for row in body[-_LONGEST_FOOTER:] if sum(not is_blank(cell) for cell in row) <= 2]
         self.titles = read_titles(rows[: layout.header], footer, self.mark)
         contracts = [symbols.contract(cell) for cell in self.cells.pop("symbol", ())]
         if contracts:
@@ -77,7 +78,7 @@ class Listing:
             self.sides = typed if has_both else np.where(self.sides, self.sides, typed)
         if "symbol" in own:
             self.sides = np.where(self.sides, self.sides, sides)
-        listed = self.strikes > 0
+        listed = (self.strikes > 0) & ~np.isin(self._lines, _total_rows(rows, layout.header))
         self.other_rows = self._read_between(rows, layout, listed.reshape(-1, len(body)).max(axis=0))
         self.keep(listed)
         if not len(self.rows):
@@ -189,6 +190,17 @@ class Listing:
             reason = f"could be {text.replace(',', '.')} or {text.replace(',', '')}: supply it as a number"
             raise unreadable(f"the {role} {rules.shown(text)} in row {self.rows[unsettled[0]]} {reason}")
         return values
+
+
+def _total_rows(rows: Rows, header: int) -> list[int]:
+    """The last rows, if they are labelled as totals. A ticker such as MAX is in the rows above them too."""
+    start = max(len(rows) - _LONGEST_FOOTER, header + 1)
+    above = rows[max(start - 1, header + 1)]
+    return [
+        index
+        for index in range(start, len(rows))
+        if any(is_total_label(cell) and cell != other for cell, other in zip(rows[index], above, strict=True))
+    ]
 
 
 def _are_round(texts: Sequence[Any]) -> bool:

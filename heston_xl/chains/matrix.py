@@ -67,13 +67,13 @@ def _find_axis(rows: Rows) -> tuple[int, list[int]] | None:
             (_is_level, 2 if has_corner else 3),
         ):
             places = [place for place, cell in enumerate(row) if is_heading(cell)]
-            if len(places) < fewest or (is_heading is not _both and places[0] == 0):
+            if len(places) < fewest:
                 continue
             body = [line for line in rows[index + 1 : index + 6] if not all(is_blank(line[at]) for at in places)]
-            has_numbers = 2 * sum(_is_level(line[at]) for line in body for at in places) > len(body) * len(places)
-            # Numbers under labels, or under other numbers, are values.
+            has_numbers = 2 * sum(_is_level(line[at]) for line in body for at in places) >= len(body) * len(places) > 0
+            # Cells under labels, or under others like them, are values.
             is_covered = index > 0 and 2 * sum(not is_blank(top[index - 1][at]) for at in places) > len(places)
-            is_value = is_heading is _is_level and (is_covered or any(map(_is_time, row)))
+            is_value = (is_covered and is_heading is not _both) or (is_heading is _is_level and any(map(_is_time, row)))
             if has_numbers and not is_value and (is_heading is _both or _side(row, body, places) is not None):
                 return index, places
     return None
@@ -81,7 +81,7 @@ def _find_axis(rows: Rows) -> tuple[int, list[int]] | None:
 
 def _side(header: list[Any], body: Rows, places: list[int]) -> int | None:
     """The column of the other axis: times if there are any, and dates before tenors, as they are exact."""
-    left = range(places[0])
+    left = range(places[0]) or range(places[-1] + 1, len(header))
 
     def mostly(test: Any) -> list[int]:
         return [place for place in left if 2 * sum(test(line[place]) for line in body) > len(body)]

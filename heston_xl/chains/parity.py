@@ -46,6 +46,7 @@ def _near_the_money(pairs: Pairs) -> Pairs:
 
 
 def pairs_of(chain: OptionChain, members: Ints) -> Pairs:
+    """The tight pairs near the money, among the options of one expiry."""
     calls, puts = (members[chain.sides[members] == side] for side in (CALL, PUT))
     strikes, first, second = np.intersect1d(chain.strikes[calls], chain.strikes[puts], return_indices=True)
     calls, puts = calls[first], puts[second]
@@ -112,6 +113,7 @@ def shows_early_exercise(expiries: Floats, pairs: list[Pairs]) -> bool:
 
 
 def forward_of(pairs: Pairs, discount: float) -> float:
+    """The robust mean of the forwards that the pairs imply."""
     forwards = pairs.strikes + pairs.gaps / discount
     forward: Any = np.median(forwards)
     for _ in range(4):

@@ -36,6 +36,8 @@ _MORNING_ROOTS = {"SPX", "NDX", "RUT", "DJX", "VIX", "VIXW"}
 
 
 class Contract(NamedTuple):
+    """`expiry` is a serial date, with its hour in UTC if the exchange has one for all."""
+
     root: str
     expiry: float
     side: int

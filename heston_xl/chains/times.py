@@ -1,7 +1,6 @@
 """The time to each option's expiry, in years of 365 days."""
 
 import math
-import re
 from contextlib import suppress
 from datetime import date
 from itertools import chain
@@ -21,88 +20,17 @@ from heston_xl.core.names import squeezed
 from heston_xl.core.tables import is_blank
 
 # A download takes minutes, and may run over midnight.
-_LONGEST_DOWNLOAD = 0.5
+LONGEST_DOWNLOAD = 0.5
 _LONGEST_YEARS, _LONGEST_DAYS = 30, 20_000
 # Days for which a vendor may go on listing what has expired.
 _LONGEST_LISTED = 14
 _SAMPLE = 1000
 _FIRST_FRIDAY_EXPIRY = dates.serial_of(date(2015, 2, 1))
 _NO_TODAY = Note("today", "none", "the quotes have times to expiry, and no date")
-_EXPIRY_ROLES = ("expiry", "symbol_expiry", "section", "days", "years", "time")
-_SURELY_A_QUOTE_DATE = re.compile(r"quote.?date|valuation|as.?of|today|pricing|snapshot|business|data.?date", re.I)
 
 
-def keep_one_day(listing: Listing, today: Moment | None, warnings: list[str]) -> list[int]:
-    """Of a history of chains, keeps that of `today`. Returns the rows of other days."""
-    if "today" not in listing.cells:
-        return []
-    try:
-        stamps = _column(listing, "today", "the quote date")[:, 0]
-    except AmbiguousDateError:
-        if len({str(cell).strip().partition(" ")[0] for cell in listing.cells["today"] if not is_blank(cell)}) > 1:
-            raise
-        return []
-    days, dated = np.floor(stamps), np.isfinite(stamps)
-    if not dated.any() or np.ptp(days[dated]) < 1:
-        return []
-    if not _repeats_contracts(listing):
-        if np.ptp(stamps[dated]) <= _LONGEST_DOWNLOAD:
-            return []
-        if _may_be_last_trades(listing, days, today):
-            label = rules.shown(listing.labels["today"])
-            warnings.append(f"{label} has {_span(days)}, taken for last trades: if not, supply the rows of one day")
-            return []
-    if today is None:
-        raise unreadable(f"the chain has {_span(days)}: supply today")
-    other = dated & (days != math.floor(today.serial))
-    if other[dated].all():
-        raise unreadable(f"the chain has {_span(days)}, but none of today, {dates.as_text(today.serial)}")
-    rows = listing.rows[other].tolist()
-    listing.keep(~other)
-    return [int(row) for row in rows]
-
-
-def _may_be_last_trades(listing: Listing, days: Floats, today: Moment | None) -> bool:
-    """Under a vague label, the dates of last trades differ from strike to strike, and none is after today."""
-    if _SURELY_A_QUOTE_DATE.search(listing.labels["today"]) or (today and np.nanmax(days) > today.serial):
-        return False
-    expiries = [listing.cells[role] for role in _EXPIRY_ROLES if role in listing.cells]
-    keys = [tuple(map(str, cells)) for _, *cells in zip(days, *expiries, strict=True)]
-    return len({(key, day) for key, day in zip(keys, days.tolist(), strict=True) if day == day}) > len(set(keys))
-
-
-def keep_latest(listing: Listing, today: Moment | None) -> list[int]:
-    """Of a day's snapshots, keeps each contract's last, or its last by the hour of `today`. Returns the other rows."""
-    if "today" not in listing.cells or not _repeats_contracts(listing):
-        return []
-    times = _column(listing, "today", "the quote date")[:, 0]
-    if not np.isfinite(times).all() or np.ptp(times) >= 1:
-        return []
-    end = today.serial + 1 / 86_400 if today and today.serial % 1 else math.inf
-    if times.min() > end:
-        raise unreadable("the chain's first snapshot is after the hour of today: supply a later one, or the date alone")
-    keys = _contracts(listing)
-    latest = {keys[index]: times[index] for index in np.argsort(times).tolist() if times[index] <= end}
-    other = times != [latest.get(key, math.nan) for key in keys]
-    rows = listing.rows[other].tolist()
-    listing.keep(~other)
-    return [int(row) for row in rows]
-
-
-def _contracts(listing: Listing) -> list[tuple[Any, ...]]:
-    """What tells one contract from another."""
-    roles = (*_EXPIRY_ROLES, "root", "morning", "type", "adjusted")
-    columns = [map(str, listing.cells[role]) for role in roles if role in listing.cells]
-    return list(zip(listing.strikes.tolist(), listing.sides.tolist(), listing.blocks.tolist(), *columns, strict=True))
-
-
-def _repeats_contracts(listing: Listing) -> bool:
-    """Whether contracts come again under other dates."""
-    keys = _contracts(listing)
-    return len(set(keys)) < 0.9 * len(set(zip(keys, map(str, listing.cells["today"]), strict=True)))
-
-
-def _span(serials: Floats) -> str:
+def span_of(serials: Floats) -> str:
+    """The first and last of some dates, for a message."""
     return f"quotes from {dates.as_text(np.nanmin(serials))} to {dates.as_text(np.nanmax(serials))}"
 
 
@@ -113,7 +41,8 @@ def _read(listing: Listing, cells: list[Any], name: str) -> Floats:
     return dates.read_moments(cells, name, Ifail.MARKET_TABLE, others)
 
 
-def _column(listing: Listing, role: str, name: str) -> Floats:
+def date_column(listing: Listing, role: str, name: str) -> Floats:
+    """The serial and offset of each option's date in that role."""
     return _read(listing, listing.cells[role], name)
 
 
@@ -203,9 +132,9 @@ def _expiry_dates(listing: Listing) -> Floats | None:
 def _with_headings(listing: Listing, found: Floats) -> Floats:
     """A heading also puts right the year that a spreadsheet has given to "Jan 15" under it."""
     if np.isnan(found[:, 0]).all():
-        return _column(listing, "section", "the expiry")
+        return date_column(listing, "section", "the expiry")
     try:
-        headings = _column(listing, "section", "the expiry")
+        headings = date_column(listing, "section", "the expiry")
     except AmbiguousDateError:
         return found
     pairs = np.column_stack([found[:, 0], headings[:, 0]])
@@ -265,11 +194,11 @@ def _expiry_in_titles(listing: Listing) -> Moment:
 
 def _today(listing: Listing, expiries: Floats) -> tuple[Moment, str]:
     if "today" in listing.cells:
-        found = _column(listing, "today", "the quote date")
+        found = date_column(listing, "today", "the quote date")
         found = found[np.isfinite(found[:, 0])]
         if len(found):
-            if np.ptp(found[:, 0]) > _LONGEST_DOWNLOAD:
-                raise unreadable(f"the chain has {_span(found[:, 0])}: supply today")
+            if np.ptp(found[:, 0]) > LONGEST_DOWNLOAD:
+                raise unreadable(f"the chain has {span_of(found[:, 0])}: supply today")
             middle = Moment(*found[np.argsort(found[:, 0])[len(found) // 2]].tolist())
             # A daily bar starts at midnight in New York, and its close is at the close.
             if squeezed(listing.labels["today"]) == "windowstart" and round(middle.serial % 1 * 24, 3) in (4, 5):

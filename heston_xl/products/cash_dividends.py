@@ -25,6 +25,8 @@ _PER_YEAR = {None: 1, "days": 365, "months": 12}
 
 
 class CashDividends(NamedTuple):
+    """Their times are in years, in any order."""
+
     times: tuple[float, ...] = ()
     amounts: tuple[float, ...] = ()
 

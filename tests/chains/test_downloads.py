@@ -10,6 +10,7 @@ import pytest
 
 import heston_xl as hx
 from heston_xl.chains import symbols
+from heston_xl.chains.layout import has_chain
 from heston_xl.demo.sample_chain import DIVIDEND, MODEL, RATE, SPOT, TODAY, download
 from heston_xl.sheet import call
 from tests.chains.layouts import serial
@@ -137,6 +138,7 @@ def test_a_spot_in_the_titles_is_taken_if_parity_bears_it_out(titles, is_found):
     [
         MATRIX,
         transposed(MATRIX),
+        [row[::-1] for row in MATRIX],
         [
             ["Implied vols"],
             [],
@@ -186,6 +188,17 @@ def test_calls_alone_take_a_dividend_and_give_both_wings(typed):
 def test_a_dividend_that_parity_denies_is_flagged():
     with pytest.warns(hx.AccuracyWarning, match="do not agree with spot, rate and dividend"):
         hx.quotes(ROWS, TODAY, SPOT, RATE, dividend=0.08)
+
+
+def test_a_row_of_totals_is_no_underlying_and_hides_no_spot():
+    rows = [["ticker", *HEADER, "level"], *(["MAX", *row, SPOT] for row in ROWS[1:])]
+    found = hx.quotes([*rows, ["Total", "", 225_000.0, "", 9000.0, 9100.0, 90 * SPOT]], TODAY)
+    assert_same(found, hx.quotes(ROWS, TODAY))
+    assert found.spot == SPOT
+
+
+def test_a_table_with_tenors_among_its_values_is_no_matrix():
+    assert not has_chain([["spot", "expiry", "rate"], [100.0, "3M", 0.05], [None, 1.0, 0.04], [None, 2.0, 0.04]])
 
 
 def test_symbols_give_decimal_strikes_and_the_hour_of_settlement():
