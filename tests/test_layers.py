@@ -13,7 +13,20 @@ from heston_xl.sheet import FUNCTIONS
 from heston_xl.sheet.cells import Block
 
 PACKAGE = Path(hx.__file__).parent
-LAYERS = ["core", "kernels", "engines", "products", "calibration", "chains", "sheet", "hosts", "demo", "udfs", "cli"]
+LAYERS = [
+    "core",
+    "kernels",
+    "engines",
+    "products",
+    "calibration",
+    "chains",
+    "portfolio",
+    "sheet",
+    "hosts",
+    "demo",
+    "udfs",
+    "cli",
+]
 TWINS = {"TS": "price_ts", "MC": "monte_carlo", "VOL": "implied_vol", "MODEL": "Model"}
 WITHOUT_A_TWIN = {"HESTON_TS_MODEL", "HESTON_WHY", "HESTON_INFO"}
 

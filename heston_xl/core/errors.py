@@ -30,6 +30,8 @@ class Ifail(IntEnum):
     CONTRACT = 26
     MARKET_TABLE = 27
     PAYOFF = 28
+    TRADES = 29
+    MARKET = 30
     JUMPS = 31
     UNEXPECTED = -99
     OUT_OF_MEMORY = -999
@@ -37,7 +39,7 @@ class Ifail(IntEnum):
 
 _NEVER_ABOUT_A_NUMBER = frozenset(
     {Ifail.CALL_PUT, Ifail.NO_STRIKES, Ifail.NO_INTERVALS, Ifail.SHAPES, Ifail.MODEL_TABLE, Ifail.UNKNOWN_NAME}
-    | {Ifail.MARKET_TABLE, Ifail.PAYOFF}
+    | {Ifail.MARKET_TABLE, Ifail.PAYOFF, Ifail.TRADES}
 )
 
 

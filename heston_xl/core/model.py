@@ -214,6 +214,8 @@ class Model:
 
 
 def require_model(model: object) -> Model:
+    """A Model, or the one that a market carries."""
+    model = model if isinstance(model, Model) else getattr(model, "model", model)
     if not isinstance(model, Model):
         raise HestonError(Ifail.MODEL_TABLE, f"model = {rules.shown(model)}, must be a heston_xl.Model")
     return model

@@ -18,6 +18,19 @@ class Listener:
         """`done` of the `total` pieces of the current job are finished."""
 
 
+class Unpaced(Listener):
+    """Passes on all but the progress of a job, for one that is itself a piece of a larger job."""
+
+    def __init__(self, outer: Listener) -> None:
+        self._outer = outer
+
+    def missing(self, kernel: str) -> None:
+        self._outer.missing(kernel)
+
+    def compiling(self) -> None:
+        self._outer.compiling()
+
+
 _NOBODY = Listener()
 _listener: ContextVar[Listener] = ContextVar("listener", default=_NOBODY)
 

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -16,11 +16,13 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 _QUEUED_PER_THREAD = 4
+# Set for work that the pool runs. Numba's own setting is kept by thread, so the pool's threads would not see it.
+_pool_size: ContextVar[int] = ContextVar("pool_size", default=0)
 
 
 def thread_count() -> int:
     """Numba's own setting, so `NUMBA_NUM_THREADS` and `numba.set_num_threads` both apply."""
-    return int(numba.get_num_threads())
+    return _pool_size.get() or int(numba.get_num_threads())
 
 
 @cache
@@ -33,7 +35,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def run(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
-    """Yield `work(piece)` for each piece, in order. A single piece does not wake the pool; `work` must not call `run`.
+    """Yield `work(piece)` for each piece, in order. A single piece does not wake the pool. `work` may call `run`.
 
     Cut a job into pieces by its size alone, never by the number of threads, and the digits cannot depend on them.
     Keep a piece well under a second: Ctrl+C and progress are seen between pieces.
@@ -62,14 +64,26 @@ def join(helpers: list[Future[None]]) -> None:
 def _run_in_pool(work: Callable[[Piece], Result], pieces: Sequence[Piece], threads: int) -> Iterator[Result]:
     pool = _pool(threads)
     # A short queue keeps memory flat, however many pieces there are.
-    queued: deque[Future[Result]] = deque()
+    queued: deque[tuple[Future[Result], Piece]] = deque()
+    is_nested = bool(_pool_size.get())
+
+    def in_pool(piece: Piece) -> Result:
+        _pool_size.set(threads)
+        with progress.listening(progress.Unpaced(progress.listener())):
+            return work(piece)
+
+    def first() -> Result:
+        future, piece = queued.popleft()
+        # A thread of the pool does its own piece if no other has begun it, as all may be waiting likewise.
+        return work(piece) if is_nested and future.cancel() else future.result()
+
     try:
         for piece in pieces:
-            queued.append(pool.submit(copy_context().run, work, piece))
+            queued.append((pool.submit(copy_context().run, in_pool, piece), piece))
             if len(queued) == _QUEUED_PER_THREAD * threads:
-                yield queued.popleft().result()
+                yield first()
         while queued:
-            yield queued.popleft().result()
+            yield first()
     finally:
-        for future in queued:
+        for future, _ in queued:
             future.cancel()

@@ -15,12 +15,14 @@ from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import Job, finished, overwrite, solve_jobs
 from heston_xl.engines.grid.frozen import is_stored
 from heston_xl.products import registry
+from heston_xl.products.ageing import Aged, History, Leg, Trade
 from heston_xl.products.cash_dividends import CashDividends
 from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.companion import european, european_jobs, on_the_day
 from heston_xl.products.results import Valued
 
 _TAG = "early exercise"
+_A_MOMENT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -101,3 +103,13 @@ def _carry_favours_exercise(sign: float, rate: Curve, dividend: Curve, expiry: f
         return sign * np.diff(curve.integral(np.append(curve.expiries[curve.expiries < expiry], expiry)), prepend=0.0)
 
     return bool((growth(rate) < 0).any() or (growth(dividend) > 0).any())
+
+
+def age_american(trade: Trade, past: History) -> Aged:
+    """It is held to its expiry: a book takes no decision to exercise. A Bermudan's date of today is a moment away."""
+    schedule = None
+    if trade.dates is not None:
+        schedule = past.split(trade, trade.dates)[1]
+        schedule = Schedule((_A_MOMENT,) * (past.today in trade.dates) + schedule.times)
+    terms = schedule, past.cash_dividends
+    return past.holding(trade, Leg(registry.AMERICAN, past.left(trade), trade.sign, trade.strike, terms=terms))

@@ -13,6 +13,7 @@ from heston_xl.core.outcome import Outcome, payoff_and_slope
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.products import registry
+from heston_xl.products.ageing import LIVE, Aged, History, Leg, Trade
 from heston_xl.products.contracts import read_contracts
 from heston_xl.products.geometric_asian import evaluate_geometric_asian, geometric_mean
 from heston_xl.products.results import Valued
@@ -94,3 +95,14 @@ def _settled(options: Options, schedule: Schedule, average: str, fixings: tuple[
         undated = np.flatnonzero(options.expiries > SAME_TIME).tolist()
         faults |= {index: no_date_left(options.expiries[index]) for index in undated}
     return Outcome(values, faults)
+
+
+def age_asian(trade: Trade, past: History) -> Aged:
+    """Its fixings are the closes on its dates so far."""
+    fixed, schedule = past.split(trade, trade.dates or ())
+    fixings = tuple(past.closes(fixed).tolist())
+    if not schedule.times:
+        mean = geometric_mean(fixings) if trade.average == "GEOMETRIC" else float(np.mean(fixings))
+        return past.paying(max(trade.sign * (mean - trade.strike), 0.0), trade.expiry)
+    terms = schedule, trade.average, fixings
+    return Aged(LIVE, (Leg(registry.ASIAN, past.left(trade), trade.sign, trade.strike, terms=terms),))

@@ -11,12 +11,15 @@ from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import TOLERANCE, finished
 from heston_xl.products import registry
+from heston_xl.products.ageing import KNOCKED_IN, KNOCKED_OUT, LIVE, Aged, History, Leg, Trade
 from heston_xl.products.cash_dividends import NO_CASH, CashDividends
 from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.companion import european, european_jobs, on_the_day
+from heston_xl.products.european.trade import age_european
 from heston_xl.products.knocking import KnockOut, evaluate_knock_out
 from heston_xl.products.registry import REBATE
 from heston_xl.products.results import Valued
+from heston_xl.products.watching import watch
 
 
 def barrier(
@@ -69,3 +72,19 @@ def evaluate_barrier(
         whole_faults = {index: fault for index, fault in whole_faults.items() if fault.ifail != Ifail.INACCURATE}
     values["price"] = np.maximum(values["price"], 0.0)
     return finished(Outcome(values, faults).beside(Outcome({}, whole_faults)), options)
+
+
+def age_barrier(trade: Trade, past: History) -> Aged:
+    """Once no hit can change it, it is a European or its rebate."""
+    hit, is_open, schedule = watch(trade, past)
+    if is_open:
+        own, shared = (trade.lower, trade.upper, trade.rebate), (trade.knock, schedule, past.cash_dividends)
+        return Aged(LIVE, (Leg(registry.BARRIER, past.left(trade), trade.sign, trade.strike, own, shared),))
+    status = LIVE if hit is None else KNOCKED_IN if trade.knock == "IN" else KNOCKED_OUT
+    if (hit is None) == (trade.knock == "IN"):
+        return past.paying(trade.rebate, trade.expiry if hit is None else hit, status)
+    if not past.cash_dividends.times:
+        return age_european(trade, past, status)
+    # The spot goes on dropping by the cash, as it did before the hit. A Bermudan with no dates is that European.
+    terms = Schedule(), past.cash_dividends
+    return past.holding(trade, Leg(registry.AMERICAN, past.left(trade), trade.sign, trade.strike, terms=terms), status)

@@ -13,9 +13,9 @@ from heston_xl.core.rows import SCALE
 # Where there is no sampling error, a step is this share of the size that a simulation takes.
 _SMOOTH_SHARE = 1e-3
 # Sizes for a simulation: as large as leaves the difference near the derivative, since noise falls with the size.
-VARIANCE_SIZE, RATE_SIZE = 0.05, 0.005
+VARIANCE_SIZE, RATE_SIZE, SPOT_SIZE = 0.05, 0.005, 0.01
 # Of the spot, without sampling error: large enough that a second difference keeps six digits.
-_SMOOTH_SPOT_STEP = 2e-4
+SMOOTH_SPOT_STEP = 2e-4
 # A simulated Greek is flagged if its standard error is over this share of it.
 LARGEST_NOISE = 0.2
 
@@ -53,9 +53,9 @@ class Differences:
             return (self._revalue(move(size)) - self._revalue(move(-size))) / (2 * size)
         return self.change(move(size * _SMOOTH_SHARE)) / (size * _SMOOTH_SHARE)
 
-    def to_spot(self, size: float) -> tuple[Floats, Floats]:
+    def to_spot(self) -> tuple[Floats, Floats]:
         """The first and second derivatives to a relative move in the spot."""
-        step = size if self.simulated else _SMOOTH_SPOT_STEP
+        step = SPOT_SIZE if self.simulated else SMOOTH_SPOT_STEP
         up, down = self.change(Move(spot=step)), self.change(Move(spot=-step))
         return (up - down) / (2 * step), (up + down) / step**2
 
@@ -73,11 +73,11 @@ def estimate(samples: Floats) -> tuple[Floats, Floats]:
     return samples.mean(axis=-1) + 0.0, errors
 
 
-def too_noisy(means: Floats, errors: Floats) -> Bools:
-    """Which simulated Greeks to flag."""
-    return errors > LARGEST_NOISE * abs(means)
+def too_noisy(name: str, means: Floats, errors: Floats) -> Bools:
+    """Which simulated Greeks to flag. A hedger leans on gamma, so that has half the allowance."""
+    return errors > LARGEST_NOISE / (2 if name.startswith("gamma") else 1) * abs(means)
 
 
 def noise_warning(name: str, mean: float, error: float) -> str:
     """The reason that goes with `too_noisy`."""
-    return f"the simulated {name} of {mean:.3g} has a standard error of {error:.2g}, over a fifth of it"
+    return f"the simulated {name} of {mean:.3g} has a standard error of {error:.2g}"

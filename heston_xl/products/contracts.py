@@ -21,10 +21,10 @@ class Contracts(NamedTuple):
     model: Model
     terms: tuple[Any, ...]
 
-    def evaluate(self) -> Outcome:
-        """The outputs that come with the price."""
-        evaluator = self.product.code(f"evaluate_{self.product.name.lower()}")
-        outcome: Outcome = evaluator(self.options, self.model, *self.terms)
+    def evaluate(self, gamma: bool = False) -> Outcome:
+        """The outputs that come with the price. A simulation gives `gamma` and `gamma_error` only on request."""
+        asked = {"gamma": True} if gamma and self.product.simulated else {}
+        outcome: Outcome = self.product.evaluate(self.options, self.model, *self.terms, **asked)
         return outcome
 
     def outputs(self, wanted: Collection[str]) -> Outcome:

@@ -12,6 +12,7 @@ from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome, apart_from_expired, payoff_and_slope
 from heston_xl.engines.fourier.claims import ASSET, CASH, Periods, outcome_of, value_claims
 from heston_xl.products import registry
+from heston_xl.products.ageing import Aged, History, Leg, Trade
 from heston_xl.products.contracts import read_contracts
 from heston_xl.products.results import Valued
 from heston_xl.products.timeline import require_periods_within
@@ -68,3 +69,8 @@ def _running(options: Options, model: Model, pays: str) -> Outcome:
         claims = value_claims(model, options.signs, log_strikes, units, (expiries,), periods_of, payment)
         delta, gamma = claims.by_forward / spots, claims.by_forward_twice / spots / spots
         return outcome_of(options, claims, delta=delta, gamma=gamma, density=claims.density / strikes)
+
+
+def age_digital(trade: Trade, past: History) -> Aged:
+    """It has no past until it expires."""
+    return past.holding(trade, Leg(registry.DIGITAL, past.left(trade), trade.sign, trade.strike, terms=(trade.pays,)))

@@ -16,6 +16,7 @@ from heston_xl.core.timeline import SAME_TIME
 from heston_xl.engines.fourier.claims import Claims, Periods, outcome_of, value_claims
 from heston_xl.kernels.fourier import terms as term_rows
 from heston_xl.products import registry
+from heston_xl.products.ageing import LIVE, Aged, History, Leg, Trade
 from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.vols import inverted
 from heston_xl.products.registry import START
@@ -96,3 +97,15 @@ def _vols(options: Options, claims: Claims, lives: Floats) -> Outcome:
         reason = f"start = expiry = {rules.shown(expiry)}, and an option with no time to run has no vol"
         outcome.faults[index] = HestonError(Ifail.CONTRACT if expiry else Ifail.EXPIRY, reason)
     return outcome._replace(faults={n: OutputError.of("vol", f.ifail, f.reason) for n, f in outcome.faults.items()})
+
+
+def age_forward_start(trade: Trade, past: History) -> Aged:
+    """From the close of its start, it is a European."""
+    if trade.start >= past.today + 1:
+        own, terms = (past.years(trade.start),), (trade.pays,)
+        return Aged(LIVE, (Leg(registry.FORWARD_START, past.left(trade), trade.sign, trade.strike, own, terms),))
+    initial = past.close(trade.start)
+    weight = 1.0 if trade.pays == "SHARES" else 1 / initial
+    return past.holding(
+        trade, Leg(registry.EUROPEAN, past.left(trade), trade.sign, trade.strike * initial, weight=weight)
+    )

@@ -14,7 +14,7 @@ from heston_xl.core.options import CURVED_TERMS, Frozen, Options, describe
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import DT, SCALE
 from heston_xl.core.schedule import Schedule
-from heston_xl.core.timeline import SAME_TIME, expected_variances
+from heston_xl.core.timeline import SAME_TIME
 from heston_xl.products import bumps
 from heston_xl.products.bumps import Differences, Move
 from heston_xl.products.contracts import Contracts
@@ -27,8 +27,11 @@ def with_greeks(contracts: Contracts, names: Sequence[str]) -> Outcome:
     """All that `contracts.evaluate` gives, and the Greeks of those `names`."""
     options = contracts.options
     frozen = Frozen(np.arange(options.size), {})
-    outcome = contracts._replace(options=options._replace(frozen=frozen)).evaluate()
+    outcome = contracts._replace(options=options._replace(frozen=frozen)).evaluate(gamma="gamma" in names)
     found = {name: np.zeros((2, options.size)) for name in names}
+    if "gamma_error" in outcome.values:
+        found["gamma"][:] = outcome.values.pop("gamma"), outcome.values.pop("gamma_error")
+        names = [name for name in names if name != "gamma"]
     # Steps are chosen for each expiry, so that a contract has the same Greeks in any company. An expired one has none.
     for expiry in np.unique(options.expiries[options.expiries > SAME_TIME]).tolist():
         places = np.flatnonzero(options.expiries == expiry)
@@ -41,7 +44,7 @@ def with_greeks(contracts: Contracts, names: Sequence[str]) -> Outcome:
                 found[name][:, places] = bumps.estimate(_GREEKS[name](differences, alike))
     for name, (means, errors) in found.items():
         faults: dict[int, HestonError] = {}
-        for index in np.flatnonzero(bumps.too_noisy(means, errors)).tolist():
+        for index in np.flatnonzero(bumps.too_noisy(name, means, errors)).tolist():
             reason = f"{bumps.noise_warning(name, means[index], errors[index])}: take more paths"
             faults[index] = HestonError(Ifail.INACCURATE, reason)
         for index in np.flatnonzero(~np.isfinite(means)).tolist():
@@ -95,13 +98,6 @@ def _first_date(contracts: Contracts) -> float:
     return float(every[every > SAME_TIME].min())
 
 
-def _gamma(differences: Differences, contracts: Contracts) -> Floats:
-    variance = expected_variances(contracts.model.segments(_first_date(contracts)), contracts.model.initial_variance)
-    size = min(max(0.25 * math.sqrt(variance[0].sum()), 1e-3), 0.05)
-    gamma: Floats = differences.to_spot(size)[1] / contracts.options.spots[:, None] ** 2
-    return gamma
-
-
 def _atm_vega(differences: Differences, contracts: Contracts) -> Floats:
     model = contracts.model
 
@@ -120,7 +116,7 @@ def _theta(differences: Differences, contracts: Contracts) -> Floats:
 
 
 _GREEKS: dict[str, Callable[[Differences, Contracts], Floats]] = {
-    "gamma": _gamma,
+    "gamma": lambda differences, contracts: differences.to_spot()[1] / contracts.options.spots[:, None] ** 2,
     "vega": lambda differences, contracts: differences.to_todays_vol(contracts.model),
     "atm_vega": _atm_vega,
     "theta": _theta,

@@ -4,8 +4,8 @@ It names each product's code without importing it, so that a price waits for no 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any, Literal
 
@@ -47,6 +47,8 @@ class Term:
     rule: Rule | None = None
     choices: tuple[str, ...] = ()
     required: bool = False
+    # What a blank stands for in a table of trades, if not the same as in the product's function.
+    in_a_book: str | None = None
 
 
 def _number(rule: Rule, help: str) -> Term:
@@ -95,15 +97,29 @@ class Product:
         """The terms that its evaluator takes after the model."""
         return tuple(term for term in (*self.terms, *self.later) if not term.rule)
 
+    @cached_property
+    def takes_cash_dividends(self) -> bool:
+        """If not, a book prices it on the proportional drops that give the same forward."""
+        return any(term.kind == "cash_dividends" for term in self.shared)
+
+    @cached_property
+    def evaluate(self) -> Callable[..., Any]:
+        """Its evaluator."""
+        return self.code(f"evaluate_{self.name.lower()}")
+
+    @cached_property
+    def age(self) -> Callable[..., Any]:
+        """Its rule for ageing."""
+        return self.code(f"age_{self.name.lower()}")
+
     def code(self, name: str) -> Callable[..., Any]:
         """A function of its module, which is loaded now if it has not been."""
-        return _loaded(f"{__package__}.{self.module}:{name}")
+        found: Callable[..., Any] = resolve_name(f"{__package__}.{self.module}:{name}")
+        return found
 
     def __reduce__(self) -> tuple[Any, ...]:
         return named, (self.name,)
 
-
-_loaded: Callable[[str], Callable[..., Any]] = cache(resolve_name)
 
 _CASH_DIVIDENDS = Term(
     "cash_dividends", "Two columns: the time of each drop in the spot, and its amount.", "cash_dividends"
@@ -113,7 +129,7 @@ _BARRIERS = (
     _number(UPPER, "The barrier above the spot. Blank or 0 is none."),
 )
 _WATCHED = _dates("When the barriers are watched. Default: always.")
-_SAMPLED = _dates("When returns are sampled. Default: continuously.")
+_SAMPLED = replace(_dates("When returns are sampled. Default: continuously."), in_a_book="1B")
 
 EUROPEAN = Product("EUROPEAN", "european.trade")
 ASIAN = Product(
@@ -195,7 +211,7 @@ TOUCH = Product(
 # Its function also takes the settings of a simulation, so the sheet declares that one by hand.
 PAYOFF = Product(
     "PAYOFF",
-    "payoffs.payoff",
+    "payoffs.trade",
     (_dates("Default: the expiry."), Term("payoff", "A formula about one path.", "payoff", required=True)),
     sided=False,
     strike=rules.RELATIVE_STRIKES,
@@ -203,7 +219,9 @@ PAYOFF = Product(
     outputs={name: VALUED[name] for name in ("price", "delta")},
 )
 VARIANCE_SWAP = Product("VARIANCE_SWAP", "swaps", (_SAMPLED,), sided=False, strike=rules.VOL_STRIKES)
-VOLATILITY_SWAP = Product("VOLATILITY_SWAP", "swaps", (_SAMPLED,), sided=False, strike=rules.VOL_STRIKES)
+VOLATILITY_SWAP = Product(
+    "VOLATILITY_SWAP", "swaps", (_SAMPLED,), sided=False, strike=rules.VOL_STRIKES, simulated=True
+)
 FORWARD = Product("FORWARD", "linear", sided=False, strike=rules.FORWARD_STRIKES)
 SPOT = Product("SPOT", "linear", sided=False, strike=None, expires=False)
 # What is left of a trade whose payment is known.

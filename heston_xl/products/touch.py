@@ -10,11 +10,13 @@ from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import finished
 from heston_xl.products import registry
+from heston_xl.products.ageing import KNOCKED_IN, KNOCKED_OUT, LIVE, Aged, History, Leg, Trade
 from heston_xl.products.cash_dividends import NO_CASH, CashDividends
 from heston_xl.products.contracts import read_contracts
 from heston_xl.products.european.companion import on_the_day
 from heston_xl.products.knocking import KnockOut, evaluate_knock_out
 from heston_xl.products.results import Valued
+from heston_xl.products.watching import watch
 
 # Of the 1 that is paid.
 TOLERANCE = 1e-4
@@ -57,3 +59,16 @@ def evaluate_touch(
             values = {name: column if name == "error" else -column for name, column in values.items()}
             values["price"] += discounts
     return finished(Outcome(values, faults), options)
+
+
+def age_touch(trade: Trade, past: History) -> Aged:
+    """A touch knocks a one-touch in, and a no-touch out."""
+    hit, is_open, schedule = watch(trade, past)
+    if is_open:
+        terms = trade.pays, schedule, past.cash_dividends
+        return Aged(LIVE, (Leg(registry.TOUCH, past.left(trade), own=(trade.lower, trade.upper), terms=terms),))
+    if hit is None:
+        return past.paying(float(trade.pays == "NO_TOUCH"), trade.expiry)
+    if trade.pays == "NO_TOUCH":
+        return Aged(KNOCKED_OUT)
+    return past.paying(1.0, hit if trade.pays == "HIT" else trade.expiry, KNOCKED_IN)

@@ -97,11 +97,16 @@ def _jump_variances(intervals: Floats) -> Floats:
     return np.where(rates > 0, rates * (intervals[JUMP_MEAN] ** 2 + intervals[JUMP_VOL] ** 2), 0.0)
 
 
-def _squared_returns(model: Model, ends: Floats, flat: Floats, curved: Floats) -> Floats:
-    """The mean of their sum. A return of the spot is that of the forward, plus the carry in its two parts."""
+def moments_of_returns(model: Model, ends: Floats) -> Floats:
+    """The rows MEAN and MEAN_SQUARE, of the forward's log return from today or the end before to each of `ends`."""
     moments = np.empty((2, len(ends)))
     return_moments(model.intervals, model.initial_variance, ends, moments)
-    lengths, drifts = np.diff(ends, prepend=0.0), np.diff(curved, prepend=0.0)
+    return moments
+
+
+def _squared_returns(model: Model, ends: Floats, flat: Floats, curved: Floats) -> Floats:
+    """The mean of their sum. A return of the spot is that of the forward, plus the carry in its two parts."""
+    moments, lengths, drifts = moments_of_returns(model, ends), np.diff(ends, prepend=0.0), np.diff(curved, prepend=0.0)
     at_no_flat_carry = moments[MEAN_SQUARE].sum() + drifts @ (drifts + 2.0 * moments[MEAN])
     total: Floats = at_no_flat_carry + flat * (2.0 * lengths @ (moments[MEAN] + drifts) + flat * (lengths @ lengths))
     return total

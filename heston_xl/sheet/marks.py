@@ -1,7 +1,9 @@
 """Settles text that could mean two things by the text around it: "1.125", which may be 1125, and "03/04/2026"."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from heston_xl.core.errors import Ifail
 from heston_xl.sheet.cells import Block, Doubtful, error_cell
@@ -31,6 +33,20 @@ def settle_marks(blocks: Sequence[Block]) -> None:
                 settled[text] = doubtful = Doubtful(text)
                 doubtful.neighbour = neighbour
         block.cells = [settled.get(cell, cell) if type(cell) is str else cell for cell in block.cells]
+
+
+def with_numbers_read(cells: list[Any]) -> list[Any]:
+    """For a table that may come from a text file: each number as one, by the decimal mark of the whole table.
+
+    Percentages, and text that could be two numbers, are left for the reader of each column to take or refuse.
+    """
+    from heston_xl.chains.numbers import decimal_mark, is_ambiguous, number
+
+    texts = list(dict.fromkeys(cell for cell in cells if isinstance(cell, str)))
+    mark = decimal_mark(texts)
+    read = {text: number(text, mark) for text in texts if "%" not in text and (mark or not is_ambiguous(text))}
+    read = {text: value for text, value in read.items() if not math.isnan(value)}
+    return [read.get(cell, cell) if isinstance(cell, str) else cell for cell in cells] if read else cells
 
 
 def settle_dates(block: Block) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import pickle
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -101,3 +102,5 @@ results = Memo()
 def forget() -> None:
     results.clear()
     _shared.cache_clear()
+    if book := sys.modules.get("heston_xl.portfolio.book"):
+        book.forget()

@@ -37,6 +37,20 @@ def failed(fault: HestonError, show: Show) -> Rows:
     return [list(show.outputs), cells] if show.everything else [cells]
 
 
+def beside(tables: Sequence[Rows], headers: Sequence[str] | None = None) -> Rows:
+    """Tables side by side, each under its header if there are any, with blanks below the short ones."""
+    if headers:
+        tables = [
+            [[header, *[""] * (len(table[0]) - 1)], *table] for header, table in zip(headers, tables, strict=True)
+        ]
+    rows: Rows = [[] for _ in range(max(map(len, tables)))]
+    for table in tables:
+        blank: list[Cell] = [""] * len(table[0])
+        for number, row in enumerate(rows):
+            row += table[number] if number < len(table) else blank
+    return rows
+
+
 def rank(fault: HestonError) -> int:
     """As in S30NCF, the lowest code is the one reported."""
     return fault.ifail

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from heston_xl.core.model import Model
 from heston_xl.core.options import SPOT_TERMS, Options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import SCALE, THETA
-from heston_xl.products.registry import LOWER, START, UPPER
+from heston_xl.products.registry import FORWARD_START, LOWER, START, UPPER
+
+if TYPE_CHECKING:
+    from heston_xl.products.ageing import Trade
 
 _HIGHEST_VOL, _HIGHEST_DISCOUNT = 3.0, 5.0
 # A level that is this many times off the spot, and lies where a share of it or a percentage would, is taken for one.
 _FAR, _SHARES = 10.0, (0.3, 3.0)
+_GIVE_A_SHARE = "looks like a level or a percentage: give a share of the spot, such as 1.05"
 _GIVE_THE_LEVEL = "is so far from the spot that it looks like a share of it: give the level itself"
 
 
@@ -70,10 +75,25 @@ def _suspects(options: Options) -> Iterator[tuple[str, Floats, Bools, str]]:
     if len(options.terms) <= len(SPOT_TERMS):
         return
     if options.has(START):
-        advice = "looks like a level or a percentage: give a share of the spot, such as 1.05"
-        yield "strikes", options.strikes, options.strikes > _FAR, advice
+        yield "strikes", options.strikes, options.strikes > _FAR, _GIVE_A_SHARE
     for barrier in (LOWER, UPPER) if options.has(LOWER) else ():
-        levels, spots, (low, high) = options.row(barrier), options.spots, _SHARES
-        far = (levels < spots / _FAR) | (levels / _FAR > spots)
-        relative = ((levels > low) & (levels < high)) | ((levels > 100 * low) & (levels < 100 * high))
-        yield barrier.name, levels, far & relative, _GIVE_THE_LEVEL
+        yield barrier.name, options.row(barrier), _looks_relative(options.row(barrier), options.spots), _GIVE_THE_LEVEL
+
+
+def _looks_relative(levels: Any, spots: Any) -> Any:
+    low, high = _SHARES
+    far = (levels < spots / _FAR) | (levels / _FAR > spots)
+    return far & (((levels > low) & (levels < high)) | ((levels > 100 * low) & (levels < 100 * high)))
+
+
+def slip_of(trade: "Trade", spot: float) -> HestonError | None:
+    """The same tests, for a row of a book."""
+    levels = [("lower", trade.lower), ("upper", trade.upper)] if trade.lower or trade.upper else []
+    if trade.product.strike is rules.STRIKES and not spot / _FAR < trade.strike < spot * _FAR:
+        levels.append(("strike", trade.strike))
+    for name, level in levels:
+        if _looks_relative(level, spot):
+            return HestonError(Ifail.INACCURATE, f"{name} = {rules.shown(level)} {_GIVE_THE_LEVEL}")
+    if trade.product is FORWARD_START and trade.strike > _FAR:
+        return HestonError(Ifail.INACCURATE, f"strike = {rules.shown(trade.strike)} {_GIVE_A_SHARE}")
+    return None

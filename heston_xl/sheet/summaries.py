@@ -20,6 +20,8 @@ class Summary(NamedTuple):
     figures: Mapping[str, Cell]
     warning: HestonError | None
     others: Mapping[str, Mapping[str, list[Cell]]] = {}
+    # Those that are longer than a figure, and have no header.
+    columns: Mapping[str, list[Cell]] = {}
 
 
 def whole_book(given: Given, terms: Sequence[Rule]) -> Options:
@@ -32,10 +34,10 @@ def whole_book(given: Given, terms: Sequence[Rule]) -> Options:
 
 def summarised(given: Given, summarise: Callable[[Given], Summary], show: Show, whole: str) -> Rows:
     """`whole` is the name under which `show` asks for the labelled table."""
-    table, figures, fault, others = summarise(given)
-    columns: dict[str, list[Cell]] = {**table, **{name: [value] for name, value in figures.items()}}
+    table, figures, fault, others, own = summarise(given)
+    columns: dict[str, list[Cell]] = {**table, **own, **{name: [value] for name, value in figures.items()}}
     columns |= {"ifail": [0.0], "message": [""]}
-    tables = {whole: table, **others}
+    tables = {whole: table, **others} if table else {}
     outputs = tuple(columns) if show.everything else show.outputs or (whole,)
     wanted: list[tuple[str, list[Cell]]] = []
     for output in outputs:
@@ -44,7 +46,7 @@ def summarised(given: Given, summarise: Callable[[Given], Summary], show: Show, 
         elif output in columns or output == SPACER:
             wanted.append((output, columns.get(output, [""])))
         else:
-            raise HestonError(Ifail.UNKNOWN_NAME, f"show names {output}, but this model has {', '.join(table)}")
+            raise HestonError(Ifail.UNKNOWN_NAME, f"show names {output}, but this table has {', '.join(table)}")
     if fault:
         wanted = [(name, [marked(name, value, fault) for value in column]) for name, column in wanted]
     body = side_by_side([column for _, column in wanted])

@@ -13,6 +13,7 @@ from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options, read_options
 from heston_xl.core.rows import SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.today import as_of
 from heston_xl.engines.simulation.dated import Recorder, steps_to
 from heston_xl.engines.simulation.settings import NUMBERS, Settings, read_settings, read_whole
 from heston_xl.engines.simulation.sources import Draws
@@ -47,11 +48,14 @@ def paths(
     paths: int = _DEFAULTS.paths,
     seed: int = _DEFAULTS.seed,
     generator: str = _DEFAULTS.generator,
+    *,
+    today: object = None,
 ) -> Paths:
     """The paths that `payoff` averages over under PLAIN, given the same arguments. See docs/payoffs.md."""
-    options = read_options("C", MARKET_TERMS, (spot, rate, dividend, expiry))
-    require_model(model)
-    return evaluate_paths(options, model, read_schedule(dates), path_settings(paths, seed, generator))
+    with as_of(today):
+        options = read_options("C", MARKET_TERMS, (spot, rate, dividend, expiry))
+        model, schedule = require_model(model), read_schedule(dates)
+    return evaluate_paths(options, model, schedule, path_settings(paths, seed, generator))
 
 
 def path_settings(paths: object, seed: object, generator: object) -> Settings:

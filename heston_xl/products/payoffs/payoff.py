@@ -13,11 +13,13 @@ from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
+from heston_xl.core.today import as_of
 from heston_xl.engines.simulation.dated import TimeSteps, steps_to
 from heston_xl.engines.simulation.estimates import errors_to_cover
 from heston_xl.engines.simulation.settings import Settings, read_settings
 from heston_xl.engines.simulation.sources import replicates
 from heston_xl.kernels.simulation.block import PATHS
+from heston_xl.products import contracts, registry
 from heston_xl.products.european.monte_carlo import OUTPUTS, MonteCarloResult
 from heston_xl.products.payoffs.bump import SMALLEST_INC, default_inc
 from heston_xl.products.payoffs.learning import LEARNING_PATHS, SAMPLE_PATHS
@@ -26,6 +28,7 @@ from heston_xl.products.payoffs.program import Plan, plan_of
 from heston_xl.products.payoffs.simulation import Choice, Results, Simulation
 from heston_xl.products.payoffs.syntax import Formula, read_formula
 from heston_xl.products.payoffs.valuer import Contracts, Valuer, errors_among
+from heston_xl.products.results import AllGreeks
 
 # In Python. A sheet has its own, lower one.
 MAX_PATH_STEPS = 1_000_000_000_000
@@ -37,6 +40,10 @@ _OPTIONS_SHARING_PATHS, _MOST_RUNS_PLANNED = 64, 200
 _COST_OF_REFINING = 4
 _ROWS = ("spots", "returns", "variances", "dates")
 _WORK = "the work in path-steps (options x paths x steps, with the payoff's own)"
+
+
+class Payoff(MonteCarloResult, AllGreeks):
+    """The outputs of a simulation, and the other Greeks when they are first read."""
 
 
 def payoff(
@@ -55,7 +62,9 @@ def payoff(
     confidence: float = _DEFAULTS.confidence,
     seed: int = _DEFAULTS.seed,
     method: str = _DEFAULTS.method,
-) -> MonteCarloResult:
+    *,
+    today: object = None,
+) -> Payoff:
     """Simulate a spreadsheet formula about one path, such as "MAX(AVERAGE(spots)-strike,0)". See docs/payoffs.md.
 
     One value is paid at the expiry, and a row date by date. `strikes` may be None if the formula has no `strike`.
@@ -63,13 +72,15 @@ def payoff(
     formula = read_formula(payoff)
     if not formula.reads("strike") and (strikes is None or (type(strikes) in (int, float) and strikes == 0)):
         strikes = 1.0
-    options = read_options("C", SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    require_model(model)
+    with as_of(today):
+        options = read_options("C", SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+        model, schedule = require_model(model), read_schedule(dates)
     settings = payoff_settings(
         paths=paths, steps=steps, generator=generator, inc=inc, confidence=confidence, seed=seed, method=method
     )
-    values = evaluate_payoff(options, model, read_schedule(dates), formula, settings).unwrap(options)
-    return MonteCarloResult(**{**values, "steps": values["steps"].astype(np.int64)})  # type: ignore[arg-type]
+    priced = contracts.Contracts(registry.PAYOFF, options, model, (schedule, formula, settings))
+    values = priced.evaluate().unwrap(options)
+    return Payoff.of(priced, {**values, "steps": values["steps"].astype(np.int64)})
 
 
 def payoff_settings(**given: object) -> Settings:

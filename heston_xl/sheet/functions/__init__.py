@@ -9,6 +9,7 @@ from heston_xl.sheet.functions import (
     european,
     models,
     payoffs,
+    portfolio,
     products,
     quotes,
     simulation,
@@ -22,6 +23,7 @@ _DECLARED = (
     *products.DECLARED,
     *simulation.DECLARED,
     *payoffs.DECLARED,
+    *portfolio.DECLARED,
     *models.DECLARED,
     *diagnostics.DECLARED,
 )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from heston_xl.core import limits
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.products.registry import DATES_HELP, GREEKS, PAYOFF
-from heston_xl.sheet.cells import Block, Cell, Rows, is_blank
+from heston_xl.sheet.cells import Block, Rows, is_blank
 from heston_xl.sheet.dates import read_dates
 from heston_xl.sheet.declaration import SHOW, TODAY, Argument, Function, per_option
 from heston_xl.sheet.functions.arguments import (
@@ -22,7 +22,7 @@ from heston_xl.sheet.functions.arguments import (
 from heston_xl.sheet.functions.products import evaluator
 from heston_xl.sheet.functions.simulation import CONFIDENCE, GENERATOR, OUTPUTS, PATHS, SEED, STEPS, read_setting
 from heston_xl.sheet.model_table import read_model
-from heston_xl.sheet.results import Evaluate, Given
+from heston_xl.sheet.results import Evaluate, Given, beside
 from heston_xl.sheet.show import SPACER, read_show
 from heston_xl.sheet.summaries import whole_book
 
@@ -78,20 +78,7 @@ def _paths(given: Given) -> Rows:
     arrays = {"spots": found.spots, "variances": found.variances, "dates": found.dates[None]}
     others: dict[str, Rows] = {"ifail": [[0.0]], "message": [[""]], SPACER: [[""]]}
     tables: list[Rows] = [arrays[output].tolist() if output in arrays else others[output] for output in outputs]
-    if show.everything:
-        tables = [
-            [[output, *[""] * (len(table[0]) - 1)], *table] for output, table in zip(outputs, tables, strict=True)
-        ]
-    return _side_by_side(tables)
-
-
-def _side_by_side(tables: Sequence[Rows]) -> Rows:
-    rows: Rows = [[] for _ in range(max(map(len, tables)))]
-    for table in tables:
-        blank: list[Cell] = [""] * len(table[0])
-        for number, row in enumerate(rows):
-            row += table[number] if number < len(table) else blank
-    return rows
+    return beside(tables, outputs if show.everything else None)
 
 
 _PAYOFF = per_option(

@@ -1,0 +1,129 @@
+"""The total value of a book after moves in the spot and in vol, each a full revaluation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core import limits
+from heston_xl.core.arrays import Floats
+from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.model import Model
+from heston_xl.portfolio import vols
+from heston_xl.portfolio.book import Book
+from heston_xl.portfolio.market import Market
+from heston_xl.portfolio.valuation import Faults, Positions, add_fault
+from heston_xl.products import bumps
+from heston_xl.products.ageing import Trade
+from heston_xl.products.bumps import Move
+
+SPOT_MOVES = (-0.2, -0.15, -0.1, -0.05, -0.02, 0.0, 0.02, 0.05, 0.1, 0.15, 0.2)
+VOL_MOVES = (-0.05, -0.02, 0.0, 0.02, 0.05)
+# Spots that share a solve or a set of paths. Memory depends on this, and not on the ladder.
+_SPOTS_AT_ONCE = 16
+
+
+class Ladder(NamedTuple):
+    """Each has spot moves down and vol moves across. `faults` count the cells row by row."""
+
+    change: Floats
+    value: Floats
+    delta: Floats
+    spot_moves: Floats
+    vol_moves: Floats
+    faults: Faults
+
+
+class _Totals:
+    """Sums over a book, for some spots under one model."""
+
+    def __init__(self, book: Book) -> None:
+        self.book, (self.trades, places) = book, book.distinct()
+        self.quantities = np.bincount(places, book.quantities, len(self.trades))
+        self.rows = dict(zip(places[::-1], range(len(places))[::-1], strict=True))
+
+    def of(self, positions: Positions, model: Model, greeks: bool) -> tuple[Floats, Floats, Faults]:
+        """The value and the delta at each spot, and the faults by spot."""
+        values, failed = positions.values(Move(model=model), greeks)
+        count, faults = positions.size // len(self.trades), Faults()
+        for index in sorted(failed):
+            add_fault(faults, index % count, self.book.located(self.rows[index // count], failed[index]))
+        return self.summed(values["price"]), self.summed(values["delta"]), faults
+
+    def summed(self, units: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.quantities @ units.reshape(len(self.trades), -1)
+
+
+def evaluate_ladder(
+    book: Book, market: Market, spot_moves: Floats, vol_moves: Floats, days: int, with_delta: bool
+) -> Ladder:
+    """The spot moves at once, and stays there for `days`. `change` includes what is paid meanwhile."""
+    limits.require_within("trades x cells", len(book.ids) * len(spot_moves) * len(vol_moves), limits.MAX_REVALUATIONS)
+    warning = book.require_readable()
+    totals, later = _Totals(book), market.on(market.today + days)
+    buckets = vols.Buckets(later, list(vols.covering(book.horizon(later)).values()))
+    models = [_moved(buckets, move) for move in vol_moves.tolist()]
+    values, deltas, paid = np.full((3, len(spot_moves), len(vol_moves)), np.nan)
+    faults = Faults()
+    for first in range(0, len(spot_moves), _SPOTS_AT_ONCE):
+        rows = slice(first, first + _SPOTS_AT_ONCE)
+        spots = market.spot * (1 + spot_moves[rows])
+        positions = _positions(totals.trades, market, days, spots)
+        paid[rows] = totals.summed(positions.paid)[:, None]
+        for column, model in enumerate(models):
+            if isinstance(model, HestonError):
+                failed = dict.fromkeys(range(len(spots)), model)
+            else:
+                values[rows, column], deltas[rows, column], failed = totals.of(positions, model, with_delta)
+                if with_delta and positions.floats.any():
+                    deltas[rows, column] += _floating_delta(totals, market, days, spots, model, positions)
+            faults |= {(first + row) * len(vol_moves) + column: fault for row, fault in failed.items()}
+    now = _value_now(
+        totals, market, values[spot_moves == 0][:, vol_moves == 0].ravel()[: not days], faults, values.size
+    )
+    for cell in range(values.size) if warning else ():
+        add_fault(faults, cell, warning)
+    return Ladder(values + paid - now + 0.0, values, deltas, spot_moves, vol_moves, faults)
+
+
+def _moved(buckets: vols.Buckets, move: float) -> Model | HestonError:
+    try:
+        return buckets.moved(move)
+    except HestonError as fault:
+        return fault
+
+
+def _positions(trades: Sequence[Trade], market: Market, days: int, spots: Floats) -> Positions:
+    return Positions(trades, [market.rolled(market.today + days, spot) for spot in spots.tolist()], market.day)
+
+
+def _floating_delta(
+    totals: _Totals, market: Market, days: int, spots: Floats, model: Model, positions: Positions
+) -> Floats:
+    """What the legs' own deltas miss, where the spot is also a fixing or sets a proportional dividend."""
+    floats = positions.floats.reshape(len(totals.trades), -1).any(axis=1)
+    trades = [trade for trade, floating in zip(totals.trades, floats, strict=True) if floating]
+    steps = np.where([trade.product.simulated for trade in trades], bumps.SPOT_SIZE, bumps.SMOOTH_SPOT_STEP)
+    missed = np.zeros(len(spots))
+    for step in np.unique(steps).tolist():
+        some = [trade for trade, own in zip(trades, steps, strict=True) if own == step]
+        markets = [market.rolled(market.today + days, spot) for spot in spots.tolist()]
+        nearby = [each.rolled(each.today, each.spot * (1 + side * step)) for each in markets for side in (-1, 0, 1)]
+        values = Positions(some, nearby).values(Move(model=model), greeks=True).values
+        prices, deltas = (values[name].reshape(len(some), -1, 3) for name in ("price", "delta"))
+        slopes = (prices[..., 2] - prices[..., 0]) / (2 * step * spots)
+        missed += totals.quantities[floats][steps == step] @ (slopes - deltas[..., 1])
+    return missed
+
+
+def _value_now(totals: _Totals, market: Market, centre: Floats, faults: Faults, cells: int) -> float:
+    """From the ladder's own centre, if it has one, so that the change there is exactly 0."""
+    if len(centre) and np.isfinite(centre[0]):
+        return float(centre[0])
+    (value,), _, failed = totals.of(Positions(totals.trades, [market]), market.model, False)
+    if failed and failed[0].ifail != Ifail.INACCURATE:
+        raise failed[0]
+    for cell in range(cells) if failed else ():
+        add_fault(faults, cell, failed[0])
+    return float(value)
