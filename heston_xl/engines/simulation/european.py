@@ -116,7 +116,7 @@ def sample(run: Run, settings: Settings) -> Estimates:
     process, draws = run.process, Draws(run.process, settings)
     tilt, control_means, scale = _weighting(run, settings)
     if settings.method == "RM" and not process.conditional:
-        # A drift carries over from a coarser grid, as long as that one is fine enough for the mean reversion.
+        # A drift carries over from coarser steps, as long as those are fine enough for the mean reversion.
         steps = len(process.steps)
         coarse = max(_LEARNING_STEPS, steps // 8, min(2 * (run.segments[KAPPA] * run.segments[DT]).sum(), steps))
         learning = process._replace(steps=time_steps(run.segments, min(steps, int(coarse))))

@@ -73,6 +73,7 @@ def _one(rule: Rule, value: object) -> float:
 
 
 def read_whole(rule: Rule, value: object) -> int:
+    """One whole number that keeps the rule."""
     number = _one(rule, value)
     if not number.is_integer():
         raise rule.out_of_range(number)

@@ -33,12 +33,14 @@ _SMALLEST = sys.float_info.min
 
 @inline
 def error(origin: int, kind: int) -> float:
+    """The NaN for one of ERRORS, at a position in the text."""
     value: float = from_bits(_QUIET_NAN | (origin << KIND_BITS) | kind)
     return value
 
 
 @inline
 def finite(x: float, overflow: float) -> float:
+    """`x`, or the error `overflow` if it is infinite."""
     return overflow if abs(x) == math.inf else x
 
 

@@ -55,6 +55,7 @@ NO_TILT = Tilt(0.0, 0.0, np.empty(0))
 
 @inline
 def control_count(tilt: Tilt) -> int:
+    """A cosine and a sine for each frequency or, with none, the forward."""
     return max(2 * len(tilt.frequencies), 1)
 
 
@@ -112,6 +113,7 @@ def _black_terms(rows: Floats, sign: float, forward: float, strike: float) -> No
 
 @routine
 def black_payoffs(rows: Floats, sign: float, forward: float, strike: float, inc: float) -> None:
+    """Each path's price and delta given its variance path, by Black's formula."""
     _black_terms(rows, sign, forward, strike)
     log_ratio, to_delta = math.log(forward) - math.log(strike), sign / forward
     for i in range(PATHS):

@@ -32,6 +32,7 @@ class Token(NamedTuple):
 
 
 def unreadable(reason: str) -> HestonError:
+    """IFAIL 28."""
     return HestonError(Ifail.PAYOFF, f"payoff: {reason}")
 
 
