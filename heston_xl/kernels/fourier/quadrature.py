@@ -41,9 +41,8 @@ _HALVINGS = 4
 _MOST_NODES_HALVED = 50_000
 # The error falls geometrically, so a rule's is about the square of that of the rule with twice its step. Many strikes
 # cannot all agree with that rule by chance, so they take a longer first step, and are credited with two digits.
+# So is a value whose gamma agrees too, at the usual step.
 _MANY_STRIKES, _LONGER_STEP, _CREDIT = 8, 4 / 3, 0.01
-# Nor can a value and its gamma, at the usual step.
-_CREDIT_WITH_GAMMA = 1e-4
 _FADED, _DIVERGED = -34.0, 20.0
 _LONGEST_Y = 45.0
 _EPSILON = 2.0**-52
@@ -67,7 +66,7 @@ def integrate(k: Floats, contour: Contour, law: Law, rows: Floats, sums: Floats,
     apex = contour[0] + contour[1] * math.sin(contour[2])
     for _ in range(_HALVINGS):
         if _converged(k, apex, step, credit, sums, greeks):
-            credit = _CREDIT_WITH_GAMMA if greeks else credit
+            credit = _CREDIT if greeks else credit
             break
         if nodes > _MOST_NODES_HALVED:
             break
