@@ -89,6 +89,7 @@ class _NoCache(NullCache):  # type: ignore[misc]
 
 
 def attach_cache(dispatcher: Any) -> None:
+    """Give a kernel this cache in place of Numba's own."""
     try:
         dispatcher._cache = _KernelCache(dispatcher.py_func)
     except (RuntimeError, OSError):  # No folder can be written to, neither the package's nor the user's.

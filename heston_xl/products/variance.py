@@ -71,9 +71,8 @@ def evaluate_variance(options: Options, model: Model, schedule: Schedule | None)
                 volatilities[places] = volatility
                 continue
             segments = model.segments(expiry)
-            total = expected_variances(segments, model.initial_variance)[0].sum() + segments[DT] @ _jump_variances(
-                segments
-            )
+            diffusion = expected_variances(segments, model.initial_variance)[0].sum()
+            total = diffusion + segments[DT] @ _jump_variances(segments)
             variances[places] = total / expiry
             volatilities[places] = _mean_root(segments, model.initial_variance, expiry, total) / math.sqrt(expiry)
             if schedule is None:

@@ -32,22 +32,26 @@ def at(row: int, lane: int) -> np.uint64:
 
 @inline
 def get(rows: Floats, row: int, lane: int) -> complex:
+    """One lane of a complex row."""
     return complex(rows[at(row, lane)], rows[at(row + 1, lane)])
 
 
 @inline
 def put(rows: Floats, row: int, lane: int, value: complex) -> None:
+    """Write one lane of a complex row."""
     rows[at(row, lane)] = value.real
     rows[at(row + 1, lane)] = value.imag
 
 
 @inline
 def times(factor: float, z: complex) -> complex:
+    """A real times a complex, without the two products by zero."""
     return complex(factor * z.real, factor * z.imag)
 
 
 @inline
 def norm(z: complex) -> float:
+    """|z|**2."""
     return z.real * z.real + z.imag * z.imag
 
 
@@ -59,17 +63,20 @@ def size(z: complex) -> float:
 
 @inline
 def real_product(a: complex, b: complex) -> float:
+    """The real part of a b."""
     return a.real * b.real - a.imag * b.imag
 
 
 @inline
 def reciprocal(z: complex) -> complex:
+    """1 / z, without the branches of Python's division. |z|**2 must not overflow."""
     scale = 1.0 / norm(z)
     return complex(z.real * scale, -z.imag * scale)
 
 
 @inline
 def complex_sqrt(z: complex) -> complex:
+    """The principal root, kept just off zero so that it can be divided by."""
     larger = math.sqrt(0.5 * (math.sqrt(norm(z)) + abs(z.real))) + 1e-100
     smaller = 0.5 * abs(z.imag) / larger
     right = z.real >= 0.0
@@ -78,6 +85,7 @@ def complex_sqrt(z: complex) -> complex:
 
 @inline
 def complex_exp(z: complex) -> complex:
+    """exp(z), within the ranges of `exp` and `sincos`."""
     modulus = exp(z.real)
     sine, cosine = sincos(z.imag)
     return complex(modulus * cosine, modulus * sine)
