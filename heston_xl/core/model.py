@@ -68,7 +68,7 @@ class Model:
         jump_mean: ArrayLike | None = None,
         jump_vol: ArrayLike | None = None,
     ) -> None:
-        given = {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}
+        given: dict[str, object] = {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}
         if not (jump_rate is jump_mean is jump_vol is None):
             given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
         self._fill("classic", given, ts)
@@ -87,7 +87,7 @@ class Model:
         jump_vol: ArrayLike | None = None,
     ) -> Self:
         """S30NCF's form: the variance is sigmat**2 times a process that starts at var0 and reverts to 1."""
-        given = {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}
+        given: dict[str, object] = {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}
         if not (jump_rate is jump_mean is jump_vol is None):
             given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
         return cls.from_parameters("scaled", given, ts)
