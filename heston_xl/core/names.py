@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from numbers import Real
-from statistics import median
 from typing import Any
+
+import numpy as np
 
 from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
@@ -136,7 +137,7 @@ def require_fitting_label(label: object, name: str, ifail: int, cells: Sequence[
         return
     values = [parse(cell) if isinstance(cell, str) and "%" not in cell else cell for cell in cells if cell is not None]
     numbers = [float(value) for value in values if isinstance(value, Real)]
-    if values and (not numbers or (kind == "vol" and stated == "percent" and median(numbers) <= SURELY_A_FRACTION)):
+    if values and (not numbers or (kind == "vol" and stated == "percent" and np.median(numbers) <= SURELY_A_FRACTION)):
         return
     advice = "give 5% as 0.05" if stated in ("percent", "basis points") else "give years, or tenors such as 90D"
     if kind == "price" or name == "amount":
