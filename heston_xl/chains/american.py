@@ -19,8 +19,8 @@ _MOST_ROUNDS, _SETTLED, _VOL_ROUNDS = 12, 2e-5, 3
 _MODEL_ERROR, _SHAPE_ERROR = 0.2, 0.05
 # A mid is off by about this share of its spread.
 _MID_ERROR = 0.3
-# In vol. Past this, what is taken out is too large to be sure of.
-_LARGE = 0.03
+# What is taken out is too large to be sure of past this vol, at deltas over this.
+_LARGE, _NEAR = 0.03, 0.25
 _STALE, _STALE_A_YEAR = 0.001, 0.02
 _MOST_PAIRS, _SMILE_REACH = 24, 2.0
 
@@ -99,7 +99,8 @@ def remove_early_exercise(chain: OptionChain, groups: list[Ints], market: Forwar
     expiries, group = chain.expiries[outside], pricer.group[outside]
     values = chain.mids[outside] * np.exp(market.rates[group] * expiries)
     taken = black.deviations(chain.strikes[outside], forwards[group], values) / np.sqrt(expiries) - vols
-    if (most := np.fmax.reduce(taken, initial=0.0)) > _LARGE:
+    deltas = black.deltas(1.0 * chain.sides[outside], chain.strikes[outside], forwards[group], vols * np.sqrt(expiries))
+    if (most := np.fmax.reduce(taken[deltas > _NEAR], initial=0.0)) > _LARGE:
         chain.warnings.append(
             f"early exercise is worth up to {100 * most:.1f} vol points, and a tenth of that may remain"
         )
@@ -107,7 +108,10 @@ def remove_early_exercise(chain: OptionChain, groups: list[Ints], market: Forwar
     chain.drop(outside[chain.bids[outside] <= 0], "is bid under the value of its early exercise")
     spot, implied = market.spot, pricer.spot(forwards)
     # Left as it is, a stale spot would pass for a dividend, for which calls are exercised.
-    if settings.spot is None and abs(math.log(implied / spot)) > _STALE + _STALE_A_YEAR * pricer.expiries[0]:
+    if not spot > 0:
+        spot = implied
+        chain.notes.insert(1, Note("spot", f"{implied:.10g}", "parity, as the chain has no spot"))
+    elif settings.spot is None and abs(math.log(implied / spot)) > _STALE + _STALE_A_YEAR * pricer.expiries[0]:
         source = f"parity, as the chain's own, {spot:.10g}, is out of step with its quotes"
         spot, chain.notes[1] = implied, Note("spot", f"{implied:.10g}", source)
     return market._replace(forwards=forwards, spot=spot)

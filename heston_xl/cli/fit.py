@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 Arguments = dict[str, Any]
 
-_ONLY_CHAINS = ("today", "underlying", "expiry", "min_days", "min_delta")
-_ONLY_SURFACES = ("dividend", "delta", "atm")
+_ONLY_CHAINS = ("today", "underlying", "expiry", "min_days", "min_delta", "exercise", "column")
+_ONLY_SURFACES = ("delta", "atm", "strangle")
 _MANY_ROWS = 1000
 
 
@@ -27,7 +27,9 @@ def _option(metavar: str, help: str) -> Any:
 
 
 def fit(
-    chain: Annotated[Path, typer.Argument(help="A CSV or .xlsx file: an option chain, or an FX surface.")],
+    chain: Annotated[
+        Path, typer.Argument(help="A CSV or .xlsx file: an option chain, a matrix of vols, or an FX surface.")
+    ],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write a live workbook, as .xlsx.")] = None,
     today: Annotated[str | None, _option("DATE", "The valuation date. Default: the chain's own.")] = None,
     spot: Annotated[str | None, _option("PRICE", "The underlying's price. Default: the chain's own.")] = None,
@@ -37,15 +39,29 @@ def fit(
     min_delta: Annotated[str | None, _option("DELTA", "Leave out options of less delta. Default 0.05.")] = None,
     underlying: Annotated[str | None, _option("NAME", "Which one, in a chain of several.")] = None,
     ts: Annotated[str, _option("INTERVALS", "AUTO (default), FLAT, EACH, or lengths such as 3M,9M,1Y.")] = "AUTO",
-    dividend: Annotated[str | None, _option("RATE", "FX: the foreign rate.")] = None,
+    dividend: Annotated[
+        str | None, _option("RATE", "The yield, where parity gives no forward. FX: the foreign rate.")
+    ] = None,
+    exercise: Annotated[
+        str | None, _option("KIND", "EUROPEAN (default), or AMERICAN to take early exercise out.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, _option("ROLE=HEADER", "Which column holds what, as strike=C. Repeat it.")
+    ] = None,
     delta: Annotated[str | None, _option("KIND", "FX: SPOT (default), FORWARD, or either with _PREMIUM.")] = None,
     atm: Annotated[str | None, _option("KIND", "FX: NEUTRAL (default) or FORWARD.")] = None,
+    strangle: Annotated[str | None, _option("KIND", "FX: SMILE (default) or BROKER.")] = None,
 ) -> None:
-    """Fit a model to a downloaded option chain. Prints it, its errors by expiry, and what was dropped."""
+    """Fit a model to a downloaded option chain. Prints it, its errors by expiry, what was dropped, and how it was read."""
     from heston_xl.core.errors import HestonError
 
-    texts = {"today": today, "underlying": underlying, "spot": spot, "rate": rate, "expiry": expiry}
+    texts: Arguments = {"today": today, "underlying": underlying, "spot": spot, "rate": rate, "expiry": expiry}
     texts |= {"min_days": min_days, "min_delta": min_delta, "dividend": dividend, "delta": delta, "atm": atm}
+    texts |= {
+        "exercise": exercise,
+        "strangle": strangle,
+        "column": [*map(_role_and_header, column)] if column else None,
+    }
     if output is not None and output.suffix.lower() != ".xlsx":
         raise HostError(f"--output {output} must end in .xlsx")
     if output is not None and output.exists() and output.samefile(chain):
@@ -57,15 +73,31 @@ def fit(
         raise HostError(_with_options(str(fault))) from None
 
 
+def _role_and_header(text: str) -> tuple[str, str]:
+    role, _, header = text.partition("=")
+    if not header.strip():
+        raise HostError(f"--column {text} must be ROLE=HEADER, as in strike=C")
+    return role, header
+
+
+def _as_column_options(found: re.Match[str]) -> str:
+    pairs = re.findall(r'"([^"]*)","([^"]*)"', found[1])
+    return "name it with " + " ".join(f'--column "{role}={header}"' for role, header in pairs)
+
+
 def _with_options(message: str) -> str:
     """A message that asks for an argument, in the words of this command."""
     message = message.replace("the name of one as spot", "the name of one as --underlying")
-    message = message.replace("supply spot and rate", "supply --spot and --rate")
+    message = message.replace("supply spot and rate", "supply --spot and --rate").replace(
+        "any dividend", "any --dividend"
+    )
+    message = re.sub(r"name it in columns, as \{(.*?)\}", _as_column_options, message)
+    message = re.sub(r"\b(supply|and) exercise\b", r"\1 --exercise", message).replace("columns has", "--column has")
     message = re.sub(r"\(min_(days|delta)\)", r"(--min-\1)", message)
-    return re.sub(r"\b(supply|leave) (today|rate|expiry)\b", r"\1 --\2", message)
+    return re.sub(r"\b(supply|leave) (today|rate|expiry|dividend|spot)\b", r"\1 --\2", message)
 
 
-def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> None:
+def _fit(path: Path, output: Path | None, texts: Arguments, ts: str) -> None:
     from heston_xl.calibration.market_fit import evaluate_fit
     from heston_xl.calibration.quote_table import read_quote_table
     from heston_xl.chains.fx_quotes import evaluate_fx_quotes
@@ -81,14 +113,22 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
     is_fx = not has_chain(rows) and has_surface(rows)
     _require_suitable(given, is_fx, path.name)
     if is_fx:
-        cleaned = evaluate_fx_quotes(rows, given["spot"], given["rate"], *map(given.get, _ONLY_SURFACES))
+        cleaned = evaluate_fx_quotes(
+            rows, given["spot"], given["rate"], given["dividend"], *map(given.get, _ONLY_SURFACES)
+        )
     else:
         spot = (given["underlying"], given.get("spot")) if "underlying" in given else given.get("spot")
-        cleaned = evaluate_quotes(rows, given.get("today"), spot, *map(given.get, ("rate", *_ONLY_CHAINS[2:])))
+        rate, expiry, days, delta, dividend, exercise = map(
+            given.get, ("rate", "expiry", "min_days", "min_delta", "dividend", "exercise")
+        )
+        cleaned = evaluate_quotes(
+            rows, given.get("today"), spot, rate, expiry, days, delta, dividend, exercise, columns=given.get("column")
+        )
     lengths: Any = intervals[0] if isinstance(intervals[0], str) else intervals
     result, warning = evaluate_fit(read_quote_table(cleaned.result), lengths, None, ())
     _print_fit(cleaned.result, result)
     _print_dropped(cleaned.result)
+    _print_reading(cleaned.result)
     for flag in filter(None, (cleaned.warning, warning)):
         complain(_with_options(str(flag)))
     if target is not None:
@@ -103,7 +143,7 @@ def _fit(path: Path, output: Path | None, texts: dict[str, str], ts: str) -> Non
         say(f"\nWrote {output}. {how_to_make_live()}")
 
 
-def _arguments(texts: dict[str, str]) -> Arguments:
+def _arguments(texts: Arguments) -> Arguments:
     """As cells would hold them."""
     from heston_xl.chains.quotes import MIN_DAYS, MIN_DELTA
     from heston_xl.core import rules
@@ -163,6 +203,13 @@ def _print_fit(quotes: "Quotes", result: "MarketFit") -> None:
     }
     texts = [[name, *(format(value, look) for value in values)] for name, (values, look) in columns.items()]
     print_table(list(zip(*([text.rjust(max(map(len, each))) for text in each] for each in texts), strict=True)))
+
+
+def _print_reading(quotes: "Quotes") -> None:
+    say("\nHow it was read")
+    print_table([note for note in quotes.notes if note.item != "not used"])
+    if unused := [note.taken or note.source for note in quotes.notes if note.item == "not used"]:
+        say(f"Not used: {', '.join(unused)}")
 
 
 def _print_dropped(quotes: "Quotes") -> None:

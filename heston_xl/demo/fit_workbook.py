@@ -50,7 +50,7 @@ class Download(NamedTuple):
     name: str
     rows: Sequence[Sequence[Any]]
     is_fx: bool
-    arguments: Mapping[str, float | str | None]
+    arguments: Mapping[str, Any]
     ts: Sequence[float | str]
     quotes: Quotes
 
@@ -69,13 +69,22 @@ def _most_points(quotes: Quotes) -> int:
     return _with_room(int(np.unique(quotes.quotes["expiry"], return_counts=True)[1].max()))
 
 
-def _call(download: Download) -> str:
-    """It lacks only its `show` and bracket."""
+def _constant(value: Any) -> str:
+    """An argument as a formula writes it: nothing, a number, text, or rows of text."""
+    if isinstance(value, list):
+        return "{" + ";".join(",".join(map(_constant, row)) for row in value) + "}"
+    return "" if value is None else '"' + value.replace('"', '""') + '"' if isinstance(value, str) else repr(value)
+
+
+def _call(download: Download, show: str) -> str:
+    """The arguments that follow `show` are written into the formula."""
+    names = ("strangle",) if download.is_fx else ("dividend", "exercise", "cash_dividends", "column")
+    rest = ",".join([f'"{show}"', *(_constant(download.arguments.get(name)) for name in names)]).rstrip(",")
     if download.is_fx:
-        return "HESTON_FX_QUOTES(Chain,Spot,ZeroRate,ForeignRate,DeltaKind,AtmKind,"
+        return f"HESTON_FX_QUOTES(Chain,Spot,ZeroRate,ForeignRate,DeltaKind,AtmKind,{rest})"
     # LibreOffice would pass a blank cell as 0.
     rate, days, delta = (f'IF({name}="","",{name})' for name in ("ZeroRate", "MinDays", "MinDelta"))
-    return f"HESTON_QUOTES(Chain,ValuationDate,Underlying_Spot,{rate},ExpiryDate,{days},{delta},"
+    return f"HESTON_QUOTES(Chain,ValuationDate,Underlying_Spot,{rate},ExpiryDate,{days},{delta},{rest})"
 
 
 def build(download: Download) -> bytes:
@@ -116,7 +125,7 @@ def _quotes(book: Any, download: Download) -> str:
     widths = [64, 80, 60, 72, 72, 64, 56, 80, 68]
     page = Page(book, _QUOTES, "Quotes", "What is fitted, and what the model makes of it.", [*widths, 76, 84])
     last = 4 + _with_room(len(download.quotes.quotes["vol"]))
-    fit_parts.table(page, f"B4:J{last}", f'{_call(download)}"quotes")', fit_parts.QUOTE_FORMATS, name="QuoteTable")
+    fit_parts.table(page, f"B4:J{last}", _call(download, "quotes"), fit_parts.QUOTE_FORMATS, name="QuoteTable")
     formats = fit_parts.FITTED_FORMATS[-2:]
     fitted = f'{_FIT_CALL}"quotes")'
     for column, place, look in zip("KL", (10, 11), formats, strict=True):
@@ -132,7 +141,7 @@ def _quotes(book: Any, download: Download) -> str:
 def _dropped(book: Any, download: Download) -> str:
     page = Page(book, _DROPPED, "Dropped", f"What is left out, by its row on the sheet {CHAIN_SHEET}.", [64, 560])
     last = 4 + _with_room(len(download.quotes.dropped["row"]))
-    call = f'{_call(download)}"dropped")'
+    call = _call(download, "dropped")
     fit_parts.table(page, f"B4:C{last}", call, ["0", "General"], style.LEFT, name="DroppedQuotes")
     page.sheet.freeze_panes(4, 0)
     page.sheet.fit_to_pages(1, 0)
@@ -145,7 +154,7 @@ def _fit(book: Any, download: Download, full: list[str]) -> None:
     _inputs(page, download)
     expiries = _with_room(len(download.quotes.curve["expiry"]), 4)
     intervals = expiries if "EACH" in map(str.upper, map(str, download.ts)) else max(len(download.ts), 5) + 1
-    page.message("B14", only_message(_call(download).removesuffix(",")), "Message_Quotes")
+    page.message("B14", f'IFERROR({_call(download, "message")},"")', "Message_Quotes")
     page.message("B15", f'IF(ISERROR({_QUOTES}!B4),"",{only_message(_FIT_CALL.removesuffix(","))})', "Message_Fit")
     full = [*full, f"IFERROR(ROWS({_FIT_CALL})),0)>ROWS(FittedModel)", f"ISNUMBER(INDEX(FitByExpiry,{expiries + 1},1))"]
     overflow = "A table has outgrown its range, and is cut short: run heston-xl fit again."
@@ -166,7 +175,7 @@ def _fit(book: Any, download: Download, full: list[str]) -> None:
     below = _charts(page, download.quotes)
     page.section(f"J{below}:N{below}", "Curve")
     where = f"J{below + 1}:N{below + 1 + expiries}"
-    fit_parts.table(page, where, f'{_call(download)}"curve")', fit_parts.CURVE_FORMATS, name="Curve")
+    fit_parts.table(page, where, _call(download, "curve"), fit_parts.CURVE_FORMATS, name="Curve")
     page.sheet.print_area(f"A1:U{max(top, below) + 1 + expiries}")
 
 

@@ -58,7 +58,8 @@ def test_it_prints_the_model_the_errors_and_what_was_dropped(run):
         ((*OPTIONS, "--rate", "4"), "4% is 0.04"),
         ((*OPTIONS, "--min-days", "999"), "no quote of the chain can be used"),
         ((*OPTIONS, "--ts", "some"), "must be AUTO"),
-        ((*OPTIONS, "--dividend", "1%"), "--dividend does not apply"),
+        ((*OPTIONS, "--strangle", "broker"), "--strangle does not apply"),
+        ((*OPTIONS, "--column", "strike"), "must be ROLE=HEADER"),
         ((*OPTIONS, "-o", "chain.csv"), "must end in .xlsx"),
     ],
 )
@@ -127,3 +128,13 @@ def test_an_fx_surface_is_recognised(run, tmp_path):
     assert unportable((tmp_path / "fx.xlsx").read_bytes()) == []
     book = openpyxl.load_workbook("fx.xlsx", data_only=True)
     assert [row[5] for row in values(book, "FittedModel")[:3]] == ["ts", 0.25, 0.75]
+
+
+def test_columns_and_a_dividend_reach_the_report_and_the_workbook(run):
+    vols = ([level, tenor, 30 - level / 10] for tenor in ("6M", "1Y") for level in (80, 90, 100, 110, 120))
+    rows, market = [['Basis "K"', "tenor", "iv"], *vols], ("--spot", "100", "--rate", "4%", "--dividend", "1%")
+    assert '--column "strike=its header or letter"' in run(rows, *market)[1]
+    code, text = run(rows, *market, "--column", 'strike=Basis "K"', "-o", "fit.xlsx")
+    assert (code, 'strike Basis "K" column A' in " ".join(text.split())) == (0, True)
+    curve = values(openpyxl.load_workbook("fit.xlsx", data_only=True), "Curve")
+    assert [row[4] for row in curve[1:3]] == pytest.approx([0.01, 0.01])
