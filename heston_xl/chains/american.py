@@ -19,8 +19,8 @@ _MOST_ROUNDS, _SETTLED, _VOL_ROUNDS = 12, 2e-5, 3
 _MODEL_ERROR, _SHAPE_ERROR = 0.2, 0.05
 # A mid is off by about this share of its spread.
 _MID_ERROR = 0.3
-# What is taken out is too large to be sure of past this vol, at deltas over this.
-_LARGE, _NEAR = 0.03, 0.25
+# What is taken out is too large to be sure of past this vol and this share of the vol, at deltas over this.
+_LARGE, _LARGE_SHARE, _NEAR = 0.03, 0.1, 0.25
 _STALE, _STALE_A_YEAR = 0.001, 0.02
 _MOST_PAIRS, _SMILE_REACH = 24, 2.0
 
@@ -99,8 +99,9 @@ def remove_early_exercise(chain: OptionChain, groups: list[Ints], market: Forwar
     expiries, group = chain.expiries[outside], pricer.group[outside]
     values = chain.mids[outside] * np.exp(market.rates[group] * expiries)
     taken = black.deviations(chain.strikes[outside], forwards[group], values) / np.sqrt(expiries) - vols
-    deltas = black.deltas(1.0 * chain.sides[outside], chain.strikes[outside], forwards[group], vols * np.sqrt(expiries))
-    if (most := np.fmax.reduce(taken[deltas > _NEAR], initial=0.0)) > _LARGE:
+    signs = chain.sides[outside].astype(np.float64)
+    deltas = black.deltas(signs, chain.strikes[outside], forwards[group], vols * np.sqrt(expiries))
+    if (most := np.fmax.reduce(taken[(deltas > _NEAR) & (taken > _LARGE_SHARE * vols)], initial=0.0)) > _LARGE:
         chain.warnings.append(
             f"early exercise is worth up to {100 * most:.1f} vol points, and a tenth of that may remain"
         )

@@ -94,6 +94,12 @@ class OptionChain:
         self.reasons[chosen & self.live] = reason
         self.live &= ~chosen
 
+    def pass_over(self, *roles: str) -> None:
+        """Reports the columns that have those roles as not used, since something else served."""
+        passed = {note.source: note._replace(item="not used") for note in self.notes if note.item in roles}
+        self.unused |= {f"{source}, {rules.shown(note.taken)}": note for source, note in passed.items()}
+        self.notes = [note for note in self.notes if note.item not in roles]
+
     def dropped(self) -> list[tuple[int, str]]:
         """The row and the reason of all that was left out."""
         out = ~self.live
@@ -146,6 +152,7 @@ def read_chain(layout: Layout, supplied: Supplied) -> OptionChain:
         notes=[dated, *(note for note in listing.notes(sides) if note.item != "today"), *units],
         unused={listing.source(at): Note("not used", layout.text(at), layout.sources[at]) for at in listing.unused()},
     )
+    chain.pass_over(*listing.passed_over)
     chain.drop(chain.sides == 0, "is marked neither call nor put")
     chain.drop(np.isnan(expiries), "has no expiry that can be read")
     chain.drop(_adjusted(listing), "is an adjusted contract")

@@ -86,6 +86,12 @@ def find_forwards(chain: OptionChain, groups: list[Ints], settings: Settings) ->
         chain.notes.insert(1, Note("spot", f"{spot.value:.10g}", spot.source))
         chain.unused = {source: note for source, note in chain.unused.items() if source not in spot.source}
     chain.notes += [Note("units", unit, "parity" if from_parity.any() else "the spot")] if unit else []
+    is_used = {
+        "rate": "own" in rate_source,
+        "forward": sources["the chain's own"],
+        "dividend": is_carried and not settings.dividend,
+    }
+    chain.pass_over(*(role for role, used in is_used.items() if not used))
     chain.notes.append(Note("rates", _span(rates, ".2%"), rate_source))
     chain.notes.append(Note("forwards", _span(forwards, ".6g"), ", or ".join(filter(sources.get, sources))))
     return Forwards(forwards, rates, spot.value, from_parity, bool(is_carried))
@@ -152,7 +158,9 @@ def _rates(
     has_rates = bool(np.isfinite(known[0]).all())
     if settings.exercise == "AMERICAN" or chain.quoted_as == "vol":
         if not has_rates:
-            raise unreadable(f"{'vols' if chain.quoted_as == 'vol' else 'American options'} give no rate: supply rate")
+            if chain.quoted_as == "vol":
+                raise unreadable("vols give no forward and no discount factor: supply spot and rate, and any dividend")
+            raise unreadable("American options give no discount factor: supply rate")
         return known
     implied, errors = parity.smooth_rates(expiries, pairs)
     best = int(np.argmin(errors))

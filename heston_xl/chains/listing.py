@@ -27,13 +27,14 @@ class Listing:
     """`cells` has a list for each role that the chain has a column for, and for what headings say: `section`.
 
     `rows` count from 1. `blocks` is 1 for the options on the right of a chain that is side by side. `other_rows` hold
-    something, but no option.
+    something, but no option. `passed_over` are roles whose columns turn out not to be needed.
     """
 
     def __init__(self, layout: Layout) -> None:
         rows, self.layout = layout.rows, layout
         body, first = rows[layout.header + 1 :], layout.origins[layout.header] + 1
         self.labels = {role: layout.text(place) for role, place in layout.blocks[0].columns.items()}
+        self.passed_over: list[str] = []
         self.side_by_side = len(layout.blocks) == 2
         self.cells = {
             role: [row[place] for place in (block.columns[role] for block in layout.blocks) for row in body]

@@ -26,6 +26,7 @@ _LONGEST_YEARS, _LONGEST_DAYS = 30, 20_000
 _LONGEST_LISTED = 14
 _SAMPLE = 1000
 _FIRST_FRIDAY_EXPIRY = dates.serial_of(date(2015, 2, 1))
+_BY_DAYS = "the expiries, less their days"
 _NO_TODAY = Note("today", "none", "the quotes have times to expiry, and no date")
 
 
@@ -66,6 +67,7 @@ def years_to_expiry(
     if not (years > 0).any():
         last = dates.as_text(np.nanmax(serials))
         raise unreadable(f"the last expiry, {last}, is not after today, {dates.as_text(today.serial)}")
+    listing.passed_over += ["years", "time"] if source == _BY_DAYS else ["years", "time", "days"]
     warnings += _signs_of_a_paste(listing, serials, today)
     return years, today.serial, _note(today, source)
 
@@ -211,7 +213,7 @@ def _today(listing: Listing, expiries: Floats) -> tuple[Moment, str]:
         return stated, "a title"
     counted = _counted_back(expiries, listing.numbers("days"))
     if counted is not None:
-        return Moment(counted), "the expiries, less their days"
+        return Moment(counted), _BY_DAYS
     if stated := _only_date(listing, titles.downloaded, "today"):
         return stated, "a note under the chain"
     # Years may be of 252, 360 or 365 days, so they give a hint and no more.

@@ -52,7 +52,7 @@ def fit(
     atm: Annotated[str | None, _option("KIND", "FX: NEUTRAL (default) or FORWARD.")] = None,
     strangle: Annotated[str | None, _option("KIND", "FX: SMILE (default) or BROKER.")] = None,
 ) -> None:
-    """Fit a model to a downloaded option chain. Prints it, its errors by expiry, what was dropped, and how it was read."""
+    """Fit a model to a downloaded option chain. Prints it, its errors, what was dropped, and how it was read."""
     from heston_xl.core.errors import HestonError
 
     texts: Arguments = {"today": today, "underlying": underlying, "spot": spot, "rate": rate, "expiry": expiry}

@@ -50,3 +50,12 @@ def test_american_quotes_are_flagged_unless_exercise_is_given_and_need_a_rate():
     assert hx.quotes(rows, rate=RATE, exercise="EUROPEAN").quotes["vol"].tolist() == flagged.quotes["vol"].tolist()
     with pytest.raises(hx.HestonError, match=r"IFAIL=27.*supply rate"):
         hx.quotes(rows, exercise="AMERICAN")
+
+
+def test_early_exercise_that_is_too_large_to_be_sure_of_is_flagged():
+    cash, model, rows = [[0.45, 5.0]], hx.Model(0.04, 1.5, 0.04, 0.6, -0.7), [["years", "strike", "type", "price"]]
+    for side in "CP":
+        prices = hx.american(side, [90, 95, 100], 100, RATE, 0, 0.5, model, cash_dividends=cash).price
+        rows += [[0.5, strike, side, price] for strike, price in zip((90, 95, 100), prices, strict=True)]
+    with pytest.warns(hx.AccuracyWarning, match="early exercise is worth up to"):
+        hx.quotes(rows, spot=100, rate=RATE, exercise="AMERICAN", cash_dividends=cash)

@@ -46,6 +46,7 @@ def test_reading_says_what_was_taken_from_where():
     assert {("put ask", "pAskPx", "column O"), ("not used", "stkPx", "column B"), ("rates", "4.00%", "parity")} < {
         *rows
     }
+    assert {"yte", "iRate", "divRate"} < {taken for item, taken, _ in rows if item == "not used"}
     assert "the nearest forward" in reading(hx.quotes(ROWS, TODAY))[1][2]
 
 
@@ -174,7 +175,7 @@ def test_a_matrix_that_is_unclear_or_not_of_vols_is_refused():
     assert "by Delta" in refusal([["Delta", 75, 50, 25], *MATRIX[1:]], **MARKET)
     assert "are they prices" in refusal([MATRIX[0], ["6M", 240.0, 120.0, 45.0]], **MARKET)
     assert "supply spot" in refusal(MATRIX, rate=0.04)
-    assert "supply rate" in fault(call("HESTON_QUOTES", MATRIX, None, 2000.0))
+    assert "supply spot and rate" in fault(call("HESTON_QUOTES", MATRIX, None, 2000.0))
 
 
 @pytest.mark.parametrize("typed", [True, False])
