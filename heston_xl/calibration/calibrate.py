@@ -16,6 +16,7 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options, read_options
 from heston_xl.core.outcome import report
+from heston_xl.core.today import as_of
 
 _PRESENT = rules.finite("the gaps in vols", Ifail.QUOTE)
 
@@ -42,6 +43,8 @@ def calibrate(
     weights: ArrayLike | None = None,
     start: Model | None = None,
     fixed: Iterable[str] | str | None = (),
+    *,
+    today: object = None,
 ) -> Calibration:
     """Minimise sum(weights * (model vol - vols)**2). A vol that is None, masked or 0 is left out.
 
@@ -53,7 +56,8 @@ def calibrate(
     absent = left_out(strikes, expiry, vols, weights)
     quoted, present = (vols, 1.0) if absent is None else (filled_in(vols, absent, 0.2), 1.0 * ~absent)
     given = (strikes, spot, rate, dividend, expiry, quoted, weights, present)
-    quotes = read_options("C", (*QUOTE_TERMS, _PRESENT), given)
+    with as_of(today):
+        quotes = read_options("C", (*QUOTE_TERMS, _PRESENT), given)
     quotes.row(rules.WEIGHTS)[:] *= quotes.row(_PRESENT)
     calibration, warning = evaluate_calibration(quotes, ts, start, fixed)
     report({0: warning} if warning else {}, stacklevel=3)

@@ -21,6 +21,7 @@ from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options
 from heston_xl.core.outcome import report
 from heston_xl.core.rows import KAPPA, THETA, XI
+from heston_xl.core.today import as_of
 from heston_xl.kernels.fourier.quadrature import VALUE
 
 Table = dict[str, NDArray[Any]]
@@ -53,6 +54,8 @@ def fit(
     ts: ArrayLike | str | None = None,
     start: Model | None = None,
     fixed: Iterable[str] | str | None = (),
+    *,
+    today: object = None,
 ) -> MarketFit:
     """Fit the vols of a quote table, weighted by their spreads, with outliers discounted.
 
@@ -60,7 +63,9 @@ def fit(
     expiry, strike, forward and vol. `ts` is lengths, "AUTO", "FLAT" or "EACH": by default AUTO, or the intervals of a
     piecewise `start`. `start` and `fixed` are as in `calibrate`.
     """
-    result, warning = evaluate_fit(read_quote_table(quotes), ts, start, fixed)
+    with as_of(today):
+        given = read_quote_table(quotes)
+    result, warning = evaluate_fit(given, ts, start, fixed)
     report({0: warning} if warning else {}, stacklevel=3)
     return result
 

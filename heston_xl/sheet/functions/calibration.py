@@ -5,7 +5,7 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import SPOT_TERMS
 from heston_xl.sheet.cells import Block
-from heston_xl.sheet.declaration import Argument, summary
+from heston_xl.sheet.declaration import TODAY, Argument, summary
 from heston_xl.sheet.functions.arguments import MARKET, MODEL_COLUMNS, STRIKES, optional_not_zero
 from heston_xl.sheet.intervals import read_arrays
 from heston_xl.sheet.memo import shared
@@ -75,6 +75,7 @@ DECLARED = (
         _calibration,
         {**_ERRORS, "iterations": "How many iterations the fit took.", "converged": _CONVERGED},
         MODEL_COLUMNS,
+        later=(TODAY,),
     ),
     summary(
         "HESTON_FIT",
@@ -96,5 +97,6 @@ DECLARED = (
         },
         MODEL_COLUMNS,
         warm_up=[([["expiry", "strike", "forward", "vol"], *([1.0, k, 100.0, vol] for k, vol in _SOME_QUOTES)],)],
+        later=(TODAY,),
     ),
 )
