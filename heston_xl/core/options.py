@@ -36,11 +36,13 @@ class Frozen(NamedTuple):
 
     `ids` tells the options apart, whichever of them are taken. `choices` is filled by the first valuation. The later
     ones are `bumps`: only their differences count, so an engine may do less work for them, and flags only errors.
+    With `in_full` they are values in their own right, and a simulation takes all its paths for them.
     """
 
     ids: Ints
     choices: dict[Hashable, Any]
     bumps: bool = False
+    in_full: bool = False
 
 
 class Options(NamedTuple):

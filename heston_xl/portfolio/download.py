@@ -26,7 +26,9 @@ def market_of_download(rows: Any, parts: dict[str, Any], underlying: str | None)
         cleaned = evaluate_fx_quotes(rows, parts["spot"], rate, dividend, None, None)
     else:
         today = Moment(parts["today"]) if "today" in parts else None
-        cleaned = evaluate_quotes(rows, today, (underlying, spot) if underlying else spot, rate, None, None, None)
+        cleaned = evaluate_quotes(
+            rows, today, (underlying, spot) if underlying else spot, rate, None, None, None, dividend
+        )
     quotes, warnings = cleaned.result, [cleaned.warning]
     found: dict[str, Any] = {name: Curve(quotes.curve["expiry"], quotes.curve[name]) for name in ("rate", "dividend")}
     found |= {"today": quotes.today, "spot": quotes.spot}

@@ -10,8 +10,9 @@ from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.portfolio.book import Book, Column, finite, unit_figures
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Faults, Positions, add_fault
+from heston_xl.portfolio.valuation import Faults, Positions, add_fault, paths_of
 from heston_xl.products.ageing import Trade
+from heston_xl.products.bumps import LARGEST_NOISE, noise_warning
 
 PARTS = ("time", "spot", "rates", "vol")
 
@@ -30,12 +31,30 @@ def evaluate_explain(book: Book, before: Market, after: Market, outputs: Collect
     # `knocked` is taken to be up to date.
     trades = [trade._replace(known_until=after.day - (not after.past().has_closed)) for trade in trades]
     faults = Faults()
-    worth = [_worth(trades, market, before.day, faults) for market in (before, timed, spotted, curved, after)]
-    values = np.array([price + paid for price, paid in worth])
+    (first, noise), (last, later_noise) = (_prices(trades, market, faults) for market in (before, after))
+    # The later steps share their paths, so all the noise of a simulation falls in the first.
+    paths, exact = paths_of(trades, after)[0], np.array([not trade.product.simulated for trade in trades], bool)
+    prices, paid = [first], [np.zeros(len(trades))]
+    for market in (timed, spotted, curved, after):
+        positions, price = Positions(trades, [market], before.day), last.copy()
+        if market.key != after.key:
+            price[exact] = _prices([trades[index] for index in np.flatnonzero(exact)], market, Faults())[0]
+            found, failed = positions.values(frozen=paths, wanted=~exact | np.isnan(price))
+            price[~exact] = found["price"][~exact]
+        for index, fault in (positions.faults if market.key == after.key else failed).items():
+            add_fault(faults, index, fault)
+        prices.append(price)
+        paid.append(positions.paid)
+    values = np.add(prices, paid)
     units = dict(zip(PARTS, np.diff(values, axis=0), strict=True)) | {
         "profit": values[-1] - values[0],
-        "paid": worth[-1][1],
+        "paid": paid[-1],
     }
+    largest, noise = np.max([abs(units[part]) for part in PARTS], axis=0), np.hypot(noise, later_noise)
+    for index in np.flatnonzero(~exact & (noise > LARGEST_NOISE * largest) & (largest > 0)).tolist():
+        add_fault(
+            faults, index, HestonError(Ifail.INACCURATE, noise_warning("profit", units["profit"][index], noise[index]))
+        )
     if greeks := {"delta": "delta", "gamma": "gamma_1pct"}.keys() & outputs:
         move = after.spot - before.spot
         figures = unit_figures(trades, timed, ("delta", "gamma_1pct"))
@@ -56,10 +75,10 @@ def evaluate_explain(book: Book, before: Market, after: Market, outputs: Collect
     }
 
 
-def _worth(trades: list[Trade], market: Market, since: int, faults: Faults) -> tuple[Floats, Floats]:
-    """The price of each, and what it has paid."""
-    prices, positions = [each["price"] for each in unit_figures(trades, market, ())], Positions(trades, [market], since)
-    for index, (_, fault) in enumerate(prices):
-        for each in filter(None, (fault, positions.faults.get(index))):
-            add_fault(faults, index, each)
-    return np.array([price for price, _ in prices]), positions.paid
+def _prices(trades: list[Trade], market: Market, faults: Faults) -> Floats:
+    """A row of prices as the book has them, and one of their errors."""
+    figures = unit_figures(trades, market, ())
+    for index, each in enumerate(figures):
+        if fault := each["price"][1]:
+            add_fault(faults, index, fault)
+    return np.array([[each[name][0] for each in figures] for name in ("price", "error")])

@@ -12,7 +12,7 @@ from heston_xl.core.model import Model
 from heston_xl.portfolio import vols
 from heston_xl.portfolio.book import Book
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Faults, Positions, add_fault
+from heston_xl.portfolio.valuation import Faults, Positions, add_fault, paths_of
 from heston_xl.products import bumps
 from heston_xl.products.ageing import Trade
 from heston_xl.products.bumps import Move
@@ -37,15 +37,21 @@ class Ladder(NamedTuple):
 class _Totals:
     """Sums over a book, for some spots under one model."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: Book, market: Market) -> None:
         self.book, (self.trades, places) = book, book.distinct()
+        self.paths, self._of_paths = paths_of(self.trades, market)
         self.quantities = np.bincount(places, book.quantities, len(self.trades))
         self.rows = dict(zip(places[::-1], range(len(places))[::-1], strict=True))
 
-    def of(self, positions: Positions, model: Model, greeks: bool) -> tuple[Floats, Floats, Faults]:
+    def of(
+        self, positions: Positions, model: Model, greeks: bool, same_paths: bool = True
+    ) -> tuple[Floats, Floats, Faults]:
         """The value and the delta at each spot, and the faults by spot."""
-        values, failed = positions.values(Move(model=model), greeks)
+        values, failed = positions.values(Move(model=model), greeks, self.paths if same_paths else None)
         count, faults = positions.size // len(self.trades), Faults()
+        for trade, fault in self._of_paths.items():
+            for spot in range(count) if fault.ifail == Ifail.INACCURATE else ():
+                add_fault(failed, trade * count + spot, fault)
         for index in sorted(failed):
             add_fault(faults, index % count, self.book.located(self.rows[index // count], failed[index]))
         return self.summed(values["price"]), self.summed(values["delta"]), faults
@@ -61,7 +67,8 @@ def evaluate_ladder(
     """The spot moves at once, and stays there for `days`. `change` includes what is paid meanwhile."""
     limits.require_within("trades x cells", len(book.ids) * len(spot_moves) * len(vol_moves), limits.MAX_REVALUATIONS)
     warning = book.require_readable()
-    totals, later = _Totals(book), market.on(market.today + days)
+    later = market.rolled(market.today + days, market.spot)
+    totals = _Totals(book, later)
     buckets = vols.Buckets(later, list(vols.covering(book.horizon(later)).values()))
     models = [_moved(buckets, move) for move in vol_moves.tolist()]
     values, deltas, paid = np.full((3, len(spot_moves), len(vol_moves)), np.nan)
@@ -103,17 +110,18 @@ def _floating_delta(
 ) -> Floats:
     """What the legs' own deltas miss, where the spot is also a fixing or sets a proportional dividend."""
     floats = positions.floats.reshape(len(totals.trades), -1).any(axis=1)
-    trades = [trade for trade, floating in zip(totals.trades, floats, strict=True) if floating]
-    steps = np.where([trade.product.simulated for trade in trades], bumps.SPOT_SIZE, bumps.SMOOTH_SPOT_STEP)
-    missed = np.zeros(len(spots))
-    for step in np.unique(steps).tolist():
-        some = [trade for trade, own in zip(trades, steps, strict=True) if own == step]
-        markets = [market.rolled(market.today + days, spot) for spot in spots.tolist()]
-        nearby = [each.rolled(each.today, each.spot * (1 + side * step)) for each in markets for side in (-1, 0, 1)]
-        values = Positions(some, nearby).values(Move(model=model), greeks=True).values
-        prices, deltas = (values[name].reshape(len(some), -1, 3) for name in ("price", "delta"))
-        slopes = (prices[..., 2] - prices[..., 0]) / (2 * step * spots)
-        missed += totals.quantities[floats][steps == step] @ (slopes - deltas[..., 1])
+    simulated, missed = np.array([trade.product.simulated for trade in totals.trades]), np.zeros(len(spots))
+    for wanted, step in ((floats & simulated, bumps.SPOT_SIZE), (floats & ~simulated, bumps.SMOOTH_SPOT_STEP)):
+        if wanted.any():
+            markets = [market.rolled(market.today + days, spot) for spot in spots.tolist()]
+            nearby = [each.rolled(each.today, each.spot * (1 + side * step)) for each in markets for side in (-1, 0, 1)]
+            found = Positions(totals.trades, nearby).values(
+                Move(model=model), True, totals.paths, wanted.repeat(len(nearby))
+            )
+            prices, deltas = (found.values[name].reshape(len(wanted), -1, 3)[wanted] for name in ("price", "delta"))
+            missed += totals.quantities[wanted] @ (
+                (prices[..., 2] - prices[..., 0]) / (2 * step * spots) - deltas[..., 1]
+            )
     return missed
 
 
@@ -121,7 +129,7 @@ def _value_now(totals: _Totals, market: Market, centre: Floats, faults: Faults, 
     """From the ladder's own centre, if it has one, so that the change there is exactly 0."""
     if len(centre) and np.isfinite(centre[0]):
         return float(centre[0])
-    (value,), _, failed = totals.of(Positions(totals.trades, [market]), market.model, False)
+    (value,), _, failed = totals.of(Positions(totals.trades, [market]), market.model, False, same_paths=False)
     if failed and failed[0].ifail != Ifail.INACCURATE:
         raise failed[0]
     for cell in range(cells) if failed else ():

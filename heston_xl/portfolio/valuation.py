@@ -103,10 +103,13 @@ class Positions:
         def evaluate(legs: _Legs) -> Outcome:
             market = legs.market.shifted(move.rate, move.dividend)
             dividend = market.dividend if legs.product.takes_cash_dividends else market.whole_dividend
-            kept = frozen and frozen._replace(ids=legs.ids)
+            # A mesh does not serve far from where it was chosen, as paths do.
+            kept = frozen._replace(ids=legs.ids) if frozen and (legs.product.simulated or not frozen.in_full) else None
             options = Options(legs.table.copy(), legs.product.rules, (len(legs.ids),), frozen=kept, greeks=greeks)
             options = options.under({rules.RATE: market.rate, rules.DIVIDEND: dividend})
-            return Contracts(legs.product, options, move.model or market.model, legs.terms).evaluate(gamma=greeks)
+            return Contracts(legs.product, options, move.model or market.model, legs.terms).evaluate(
+                gamma=greeks and not (frozen and frozen.bumps)
+            )
 
         for parts in threads.run(lambda legs: _apart(evaluate, legs), [legs for legs in pieces if len(legs.ids)]):
             for legs, (found, failed) in parts:
@@ -182,6 +185,13 @@ class Valuation:
         values, faults = positions.values(move, False, self._frozen and self._frozen._replace(bumps=True), wanted)
         self.faults |= {index: fault for index, fault in faults.items() if fault.ifail != Ifail.INACCURATE}
         return values["batches"]
+
+
+def paths_of(trades: Sequence[Trade], market: Market) -> tuple[Frozen, Faults]:
+    """For `Positions.values` on other markets of that day: the paths that each trade takes on this one, and its faults."""
+    frozen, simulated = Frozen(np.zeros(0, np.int64), {}), np.array([trade.product.simulated for trade in trades])
+    faults = Positions(trades, [market]).values(frozen=frozen, wanted=simulated).faults if simulated.any() else {}
+    return frozen._replace(bumps=True, in_full=True), faults
 
 
 def by_engine(trades: Sequence[Trade]) -> list[list[int]]:

@@ -21,6 +21,7 @@ from heston_xl.sheet.curves import read_curve
 from heston_xl.sheet.marks import with_numbers_read
 from heston_xl.sheet.model_table import columns_of, read_model
 from heston_xl.sheet.numbers import checked_number, is_words
+from heston_xl.sheet.quote_table import download_rows
 
 _COLUMNS = names.vocabulary(*names.MARKET_COLUMNS)
 _MODEL = names.vocabulary(v0="var0", kappa="lambda", xi="alpha")
@@ -216,15 +217,6 @@ def market_from(given: Mapping[str, Block]) -> tuple[Market, HestonError | None]
     if "today" in parts and "model" not in own:
         market = replace(market, today=parts["today"]).on(market.today)
     return market, None
-
-
-def download_rows(block: Block) -> list[list[Any]]:
-    """An error among the quotes is one that is missing. One in place of them all passes through."""
-    if CellError not in set(map(type, block.cells)):
-        return block.rows()
-    if all(isinstance(cell, CellError) for cell in block.cells):
-        raise InputError.of(block.cells[0], Ifail.MARKET_TABLE, block.name)
-    return [[cell.code if isinstance(cell, CellError) else cell for cell in row] for row in block.rows()]
 
 
 def market_columns(market: Market, as_date: Callable[[float], Any]) -> dict[str, list[Any]]:

@@ -19,7 +19,7 @@ from heston_xl.calibration.quote_table import (
 )
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import Options
-from heston_xl.sheet.cells import Block, Cell, CellError
+from heston_xl.sheet.cells import Block, Cell, CellError, InputError
 from heston_xl.sheet.summaries import whole_book
 
 
@@ -53,6 +53,15 @@ def read_quote_table(block: Block) -> Options:
 
 def _is_blank(cell: object) -> bool:
     return cell is None or is_missing(cell.code if isinstance(cell, CellError) else cell)
+
+
+def download_rows(block: Block) -> list[list[Any]]:
+    """An error among the quotes is one that is missing. One in place of them all passes through."""
+    if CellError not in set(map(type, block.cells)):
+        return block.rows()
+    if all(isinstance(cell, CellError) for cell in block.cells):
+        raise InputError.of(block.cells[0], Ifail.MARKET_TABLE, block.name)
+    return [[cell.code if isinstance(cell, CellError) else cell for cell in row] for row in block.rows()]
 
 
 def as_cell(value: float) -> Cell:

@@ -73,7 +73,7 @@ def monte_carlo(
     """
     with as_of(today):
         options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
-    require_model(model)
+    model = require_model(model)
     settings = read_settings(
         paths=paths,
         steps=steps,

@@ -14,7 +14,7 @@ from heston_xl.kernels.simulation.payoffs import NO_DRIFT
 from heston_xl.products.european.monte_carlo_faults import FEWEST_FOR_A_MEAN
 from heston_xl.products.payoffs import bump
 from heston_xl.products.payoffs.payments import payments
-from heston_xl.products.payoffs.valuer import Contracts, Sampler
+from heston_xl.products.payoffs.valuer import Sampler, Terms
 
 # In standard errors.
 _FLAGGED_BIAS = 1.5
@@ -23,7 +23,7 @@ _FAR, _FARTHER, _FAR_PATHS = 20.0, 40.0, 64
 
 
 def warnings_about(
-    sampler: Sampler, settings: Settings, drift: Floats, contracts: Contracts, found: Estimates, biases: Floats
+    sampler: Sampler, settings: Settings, drift: Floats, contracts: Terms, found: Estimates, biases: Floats
 ) -> dict[int, HestonError]:
     """By the index of the contract. `biases` are those of the steps, in standard errors."""
     reasons = dict(bump.too_wide(sampler, settings, drift, contracts, found.errors[1]))
@@ -45,7 +45,7 @@ def warnings_about(
     }
 
 
-def _about_the_tails(sampler: Sampler, contracts: Contracts) -> Iterator[tuple[int, str]]:
+def _about_the_tails(sampler: Sampler, contracts: Terms) -> Iterator[tuple[int, str]]:
     """A payoff that grows as a power of the spot has no standard error if twice that power has no mean."""
     record, _ = next(sampler.recorder.records(philox_source(0, LEARNING_STREAM, 0), _FAR_PATHS, NO_DRIFT))
     steps, times, memory = sampler.steps, sampler.observed.times, sampler.memory()
@@ -71,7 +71,7 @@ def _about_the_tails(sampler: Sampler, contracts: Contracts) -> Iterator[tuple[i
 
 
 def _about_the_paths(
-    sampler: Sampler, settings: Settings, contracts: Contracts, found: Estimates
+    sampler: Sampler, settings: Settings, contracts: Terms, found: Estimates
 ) -> Iterator[tuple[int, str]]:
     deviation, observed = sampler.steps.deviations[-1], sampler.observed
     if not (sampler.plan.follows_the_path and deviation):

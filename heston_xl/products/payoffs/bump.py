@@ -8,7 +8,7 @@ from heston_xl.core.arrays import Floats
 from heston_xl.engines.simulation.dated import TimeSteps
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
-from heston_xl.products.payoffs.valuer import Contracts, Sampler
+from heston_xl.products.payoffs.valuer import Sampler, Terms
 
 SMALLEST_INC, _WIDEST_INC = 1e-6, 0.01
 _MOST_PATHS = 8192
@@ -30,7 +30,7 @@ def default_inc(steps: TimeSteps) -> float:
 
 
 def too_wide(
-    sampler: Sampler, settings: Settings, drift: Floats, contracts: Contracts, delta_errors: Floats
+    sampler: Sampler, settings: Settings, drift: Floats, contracts: Terms, delta_errors: Floats
 ) -> Iterator[tuple[int, str]]:
     """Tries other bumps on the same paths. One wider than 1% is the user's own measure of risk."""
     inc, plan, deviation = settings.inc, sampler.plan, sampler.steps.deviations[-1]

@@ -16,7 +16,7 @@ from heston_xl.kernels.payoffs.operations import RETURNS
 from heston_xl.kernels.simulation.dated import Record
 from heston_xl.kernels.simulation.paths import Source
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
-from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
+from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
 
 # A deviation apart, from the offset.
 _NODES = range(-5, 5)
@@ -24,7 +24,7 @@ _NODES = range(-5, 5)
 _LEAST_DEVIATION = 0.5
 
 
-def gamma_of(sampler: Sampler, settings: Settings, contracts: Contracts, units: Floats) -> Floats:
+def gamma_of(sampler: Sampler, settings: Settings, contracts: Terms, units: Floats) -> Floats:
     """A row of gammas and one of their standard errors. `units` are the sizes of the payoffs."""
     plan, spots = sampler.plan, contracts.spots[:, None]
     if not plan.follows_the_spot:

@@ -19,7 +19,7 @@ from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS, PERIODS
 from heston_xl.kernels.simulation.paths import period_of
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
-from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
+from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
 
 SAMPLE_PATHS, _PILOT = 1024, 4096
 # About what learning takes for each strike.
@@ -43,9 +43,7 @@ class Batch(NamedTuple):
     shifted: Bools
 
 
-def _batch(
-    sampler: Sampler, seed: int, first: int, paths: int, drift: Floats, contracts: Contracts, inc: float
-) -> Batch:
+def _batch(sampler: Sampler, seed: int, first: int, paths: int, drift: Floats, contracts: Terms, inc: float) -> Batch:
     source = philox_source(seed, LEARNING_STREAM, first // PATHS)
     parts = [
         (values, record.normals[:, :count].copy(), record.weights[:count].copy())
@@ -55,7 +53,7 @@ def _batch(
     return Batch(values, normals, weights, np.arange(paths) % PATHS >= UNDRIFTED * PATHS)
 
 
-def plain_sample(sampler: Sampler, seed: int, contracts: Contracts, inc: float) -> Floats:
+def plain_sample(sampler: Sampler, seed: int, contracts: Terms, inc: float) -> Floats:
     """Plain values, sorted along the paths. An error is left for the estimate to meet, and is 0 here."""
     values = _batch(sampler, seed, 0, SAMPLE_PATHS, NO_DRIFT, contracts, inc).values
     return np.sort(np.where(np.isfinite(values), values, 0.0))
@@ -71,7 +69,7 @@ def scales_of(sample: Floats) -> Scales:
 class Learner:
     """For one contract, given its plain `sample`."""
 
-    def __init__(self, sampler: Sampler, settings: Settings, contract: Contracts, sample: Floats) -> None:
+    def __init__(self, sampler: Sampler, settings: Settings, contract: Terms, sample: Floats) -> None:
         self.sampler, self.settings, self.contract = sampler, settings, contract
         self.paths_used, self.scales = SAMPLE_PATHS, scales_of(sample)
         payoffs, counts = np.unique(sample[0], return_counts=True)

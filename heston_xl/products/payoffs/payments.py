@@ -13,7 +13,7 @@ from heston_xl.products.payoffs.observations import Observations, Past, check_pa
 from heston_xl.products.payoffs.program import plan_of
 from heston_xl.products.payoffs.syntax import Formula
 from heston_xl.products.payoffs.tokens import unreadable
-from heston_xl.products.payoffs.valuer import Contracts, Valuer
+from heston_xl.products.payoffs.valuer import Terms, Valuer
 
 # The deviations of the log of the spot, up to the expiry, in the calmest scenario and in the most violent.
 _DEVIATIONS = (0.003, 5.0)
@@ -54,7 +54,7 @@ def payments(
     discounts = np.append(np.zeros(len(dates) + (past.start > 0)), 1.0)
     observed = Observations(dates, discounts, discounts, discounts, past)
     level = final or (past.spots[-1] if past.spots else past.initial or strike)
-    contract = Contracts(*np.array([[strike], [level], [past.initial or level]], np.float64))
+    contract = Terms(*np.array([[strike], [level], [past.initial or level]], np.float64))
     ratios = _scenarios(len(discounts)) ** (final is None)
 
     whole, by_date = (Valuer(plan_of(formula, observed.layout, kind), observed) for kind in (False, True))

@@ -27,7 +27,7 @@ from heston_xl.products.payoffs.observations import Observations, Past, check_pa
 from heston_xl.products.payoffs.program import Plan, plan_of
 from heston_xl.products.payoffs.simulation import Choice, Results, Simulation
 from heston_xl.products.payoffs.syntax import Formula, read_formula
-from heston_xl.products.payoffs.valuer import Contracts, Valuer, errors_among
+from heston_xl.products.payoffs.valuer import Terms, Valuer, errors_among
 from heston_xl.products.results import AllGreeks
 
 # In Python. A sheet has its own, lower one.
@@ -145,18 +145,22 @@ def evaluate_payoff(
 
     whole, keys = Results(options.size), [("payoff", each) for each in frozen.ids.tolist()] if frozen else []
     earlier = [frozen.choices.get(key) for key in keys] if frozen and frozen.bumps else [None] * options.size
+    in_full = bool(frozen and frozen.in_full)
     initials = [
-        (past and past.initial) or (kept[0] if kept else spot)
+        (past and past.initial) or (kept[0] if kept and not in_full else spot)
         for kept, spot in zip(earlier, options.spots, strict=True)
     ]
-    contracts = Contracts(options.strikes, options.spots, np.array(initials, np.float64))
+    contracts = Terms(options.strikes, options.spots, np.array(initials, np.float64))
     for group in groups:
         for members in np.split(group, range(_OPTIONS_SHARING_PATHS, len(group), _OPTIONS_SHARING_PATHS)):
             choices = [kept[1] if (kept := earlier[index]) else None for index in members]
             try:
                 with np.errstate(all="ignore"):
                     room = most_work / (_COST_OF_REFINING * max(work, 1.0))
-                    part = _valued(planned(members), contracts.take(members), model, settings, gamma, choices, room)
+                    run, some = planned(members), contracts.take(members)
+                    part = _valued(
+                        run, some, model, settings, gamma, choices, room, in_full, in_full and options.greeks
+                    )
                 whole.put(members, part)
             except HestonError as fault:
                 whole.faults.update(dict.fromkeys(members.tolist(), fault))
@@ -190,12 +194,14 @@ def _work(run: _Run, options: int, settings: Settings) -> float:
 
 def _valued(
     run: _Run,
-    contracts: Contracts,
+    contracts: Terms,
     model: Model,
     settings: Settings,
     gamma: bool,
     choices: list[Choice | None],
     room: float,
+    in_full: bool,
+    with_delta: bool,
 ) -> Results:
     """By `choices`, if they all suit these dates. Otherwise afresh, on up to `room` times the steps of `run`."""
     if run.steps is None:
@@ -204,11 +210,11 @@ def _valued(
     simulation = Simulation(run.plan, run.observed, contracts, settings, gamma)
     kept = [choice for choice in choices if choice and len(choice.steps.ends) >= len(run.steps.ends)]
     if len(kept) == len(choices):
-        return simulation.rerun(kept, model)
+        return simulation.rerun(kept, model, in_full, with_delta)
     return simulation.run(run.steps, room * run.steps.total)
 
 
-def _settled(run: _Run, contracts: Contracts, model: Model) -> Results:
+def _settled(run: _Run, contracts: Terms, model: Model) -> Results:
     valuer, ones, results = Valuer(run.plan, run.observed), np.ones((1, 1, PATHS)), Results(len(contracts.spots))
     variances = ones * model.initial_variance * model.intervals[SCALE, 0] ** 2
     near, wide = (valuer.values(ones, variances, 1, contracts, n * _EXPIRY_DAY_INC, valuer.memory()) for n in (1, 2))

@@ -23,7 +23,7 @@ from heston_xl.products.payoffs.learning import Learner, plain_sample, scales_of
 from heston_xl.products.payoffs.observations import Observations
 from heston_xl.products.payoffs.program import Plan
 from heston_xl.products.payoffs.step_bias import TOLERANCE, step_bias
-from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
+from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
 
 _ROUNDING = 1e-13
 # On fewer paths, fitting the control would bias the estimate.
@@ -58,9 +58,7 @@ class Results:
 class Simulation:
     """Each option's result is the same as it would be alone. Those that choose alike share their paths."""
 
-    def __init__(
-        self, plan: Plan, observed: Observations, contracts: Contracts, settings: Settings, gamma: bool
-    ) -> None:
+    def __init__(self, plan: Plan, observed: Observations, contracts: Terms, settings: Settings, gamma: bool) -> None:
         self.plan, self.observed, self.contracts, self.with_gamma = plan, observed, contracts, gamma
         self.settings, self.results = settings, Results(len(contracts.strikes))
 
@@ -81,13 +79,14 @@ class Simulation:
             self._refine(members, steps, np.zeros(len(members)), most_steps)
         return self.results
 
-    def rerun(self, choices: list[Choice], model: Model) -> Results:
-        """A bump: on the same normals as were drawn for `choices`, with no delta and no checks."""
+    def rerun(self, choices: list[Choice], model: Model, in_full: bool, with_delta: bool) -> Results:
+        """A bump: on the same normals as were drawn for `choices`, with no checks."""
+        settings = self.settings if in_full else _for_greeks(self.settings)
         self.results.choices.update(enumerate(choices))
         for members in self._alike(self.results.choices):
             steps = choices[members[0]].steps.moved(model, self.observed.times, self.observed.log_growths)
             sampler = Sampler(self.plan, self.observed, steps)
-            self._estimate(sampler, members, _for_greeks(self.settings)._replace(inc=0.0))
+            self._estimate(sampler, members, settings._replace(inc=settings.inc * with_delta))
             self._add_gamma(sampler, members)
         return self.results
 

@@ -11,7 +11,7 @@ from heston_xl.engines.simulation.sources import PILOT_STREAM
 from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.kernels.simulation.dated import Record
 from heston_xl.kernels.simulation.paths import Source
-from heston_xl.products.payoffs.valuer import Contracts, Sampler, Scales
+from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
 
 # In standard errors of the result: the bias that more steps are taken for; a bound on it that ends the pilot; and the
 # noise that the pilot aims at.
@@ -31,7 +31,7 @@ class Bias(NamedTuple):
 
 
 def step_bias(
-    sampler: Sampler, settings: Settings, drift: Floats, contracts: Contracts, errors: Floats, final: bool
+    sampler: Sampler, settings: Settings, drift: Floats, contracts: Terms, errors: Floats, final: bool
 ) -> Bias:
     """The bias is taken to fall as the step. `errors` are those of the prices.
 
@@ -50,7 +50,7 @@ def step_bias(
     while len(active):
         paths, some = drawn or max(int(settings.paths * _FIRST_SHARE), _FEWEST_PATHS), contracts.take(active)
 
-        def differences(source: Source, paths: int, some: Contracts = some) -> Iterator[tuple[Record, int, Floats]]:
+        def differences(source: Source, paths: int, some: Terms = some) -> Iterator[tuple[Record, int, Floats]]:
             runs = (each.batches(source, paths, drift, some, 0.0) for each in (coarse, fine))
             for (record, count, values), (*_, finer) in zip(*runs, strict=True):
                 # An error on some path is left for the estimate to meet.

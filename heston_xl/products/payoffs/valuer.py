@@ -27,15 +27,15 @@ from heston_xl.products.payoffs.program import Plan
 Integrand = Callable[[Source, int], Iterable[tuple[Record, int, Floats]]]
 
 
-class Contracts(NamedTuple):
+class Terms(NamedTuple):
     """Options that can share paths. `initials` are the spots at which they started, which no bump moves."""
 
     strikes: Floats
     spots: Floats
     initials: Floats
 
-    def take(self, indices: Ints | Sequence[int]) -> "Contracts":
-        return Contracts(*(column.take(indices) for column in self))
+    def take(self, indices: Ints | Sequence[int]) -> "Terms":
+        return Terms(*(column.take(indices) for column in self))
 
 
 class Scales(NamedTuple):
@@ -57,7 +57,7 @@ class Valuer:
         return np.empty(self.plan.rows * LANES)
 
     def values(
-        self, ratios: Floats, variances: Floats, paths: int, contracts: Contracts, inc: float, memory: Floats
+        self, ratios: Floats, variances: Floats, paths: int, contracts: Terms, inc: float, memory: Floats
     ) -> Floats:
         """`ratios` and `variances` are as in a record. The last axis is padded to whole lanes."""
         out, first = np.empty((len(contracts.strikes), 2, -(-paths // LANES) * LANES)), 0
@@ -84,7 +84,7 @@ class Sampler(Valuer):
         self.steps, self.recorder = steps, Recorder(steps, VARIANCES in plan.operations, paired)
 
     def batches(
-        self, source: Source, paths: int, drift: Floats, contracts: Contracts, inc: float
+        self, source: Source, paths: int, drift: Floats, contracts: Terms, inc: float
     ) -> Iterator[tuple[Record, int, Floats]]:
         memory = self.memory()
         for record, count in self.recorder.records(source, paths, drift):

@@ -12,14 +12,14 @@ from heston_xl.core.options import CURVED_TERMS, SPOT_TERMS
 from heston_xl.core.rules import Rule
 from heston_xl.core.today import as_of, current
 from heston_xl.sheet.cash_dividends import read_cash_table
-from heston_xl.sheet.cells import Block, Cell, CellError, InputError, is_blank
+from heston_xl.sheet.cells import Block, Cell, is_blank
 from heston_xl.sheet.curves import read_curve
 from heston_xl.sheet.declaration import Argument, per_option, summary
 from heston_xl.sheet.functions.arguments import CALL_PUT, MARKET, MODEL, optional, optional_not_zero
 from heston_xl.sheet.marks import settle_dates
 from heston_xl.sheet.model_table import read_model
 from heston_xl.sheet.numbers import checked_number
-from heston_xl.sheet.quote_table import as_cell, as_cells
+from heston_xl.sheet.quote_table import as_cell, as_cells, download_rows
 from heston_xl.sheet.results import Evaluate, Given
 from heston_xl.sheet.summaries import Summary
 
@@ -28,15 +28,6 @@ if TYPE_CHECKING:
     from heston_xl.products.cash_dividends import CashDividends
 
 _COLUMNS = ("expiry", "strike", "call_put", "bid", "ask", "vol", "weight", "forward", "discount")
-
-
-def _rows(block: Block) -> list[list[Any]]:
-    """An error among the quotes is one that is missing. One in place of them all passes through."""
-    if CellError not in set(map(type, block.cells)):
-        return block.rows()
-    if all(isinstance(cell, CellError) for cell in block.cells):
-        raise InputError.of(block.cells[0], Ifail.MARKET_TABLE, block.name)
-    return [[cell.code if isinstance(cell, CellError) else cell for cell in row] for row in block.rows()]
 
 
 def _only(cells: list[Any], name: str) -> Any:
@@ -98,7 +89,7 @@ def _quotes(given: Given) -> Summary:
     from heston_xl.chains.quotes import MIN_DAYS, MIN_DELTA, evaluate_quotes
     from heston_xl.core.dates import read_date
 
-    rows, cell = _rows(given["chain"]), _cell(given["today"], Ifail.MARKET_TABLE)
+    rows, cell = download_rows(given["chain"]), _cell(given["today"], Ifail.MARKET_TABLE)
     today = None if cell is None else read_date(cell, "today", Ifail.MARKET_TABLE)
     spot = _name_and_price(given["spot"])
     with as_of(today):
@@ -133,7 +124,7 @@ def _fx_quotes(given: Given) -> Summary:
 
     return _summary(
         evaluate_fx_quotes(
-            _rows(given["surface"]),
+            download_rows(given["surface"]),
             _number(given["spot"], rules.SPOT),
             _rate(given["rate"], rules.RATE),
             _rate(given["dividend"], rules.DIVIDEND),
