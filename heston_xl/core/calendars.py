@@ -44,12 +44,12 @@ class Calendar(NamedTuple):
 
 def as_datetimes(days: ArrayLike) -> NDArray[np.datetime64]:
     """Whole serial numbers as NumPy's dates."""
-    return _DAY_ZERO + np.asarray(days, np.int64).astype("timedelta64[D]")
+    return np.asarray(_DAY_ZERO + np.asarray(days, np.int64).astype("timedelta64[D]"))
 
 
 def as_days(datetimes: NDArray[np.datetime64]) -> Ints:
     """The inverse of `as_datetimes`."""
-    return (datetimes.astype("datetime64[D]") - _DAY_ZERO).astype(np.int64)
+    return np.asarray(datetimes.astype("datetime64[D]") - _DAY_ZERO).astype(np.int64)
 
 
 @lru_cache(maxsize=256)

@@ -12,15 +12,17 @@ from heston_xl.core import dates
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail, OutputError
 from heston_xl.core.outcome import gravest
-from heston_xl.core.rows import RHO, SCALE, XI
+from heston_xl.core.rows import JUMP_MEAN, JUMP_RATE, JUMP_VOL, RHO, SCALE, XI
 from heston_xl.portfolio import vols
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Faults, Valuation, add_fault, by_engine
+from heston_xl.portfolio.valuation import Faults, Positions, Valuation, add_fault, by_engine, paths_of
 from heston_xl.products import bumps
 from heston_xl.products.ageing import Trade
 from heston_xl.products.bumps import Move
 
 _BASIS_POINT = 1e-4
+# Gauss-Hermite nodes over the size of a jump.
+_JUMP_NODES = 15
 # The most trades whose figures are remembered: about 150 MB.
 _REMEMBERED = 250_000
 
@@ -39,6 +41,10 @@ class Book(NamedTuple):
         numbers: dict[Trade, int] = {}
         places = [-1 if trade is None else numbers.setdefault(trade, len(numbers)) for trade in self.trades]
         return list(numbers), places
+
+    def quantities_of(self, places: list[int]) -> Floats:
+        """Of each different trade, where every row has one."""
+        return np.bincount(places, self.quantities).astype(np.float64)
 
     def require_readable(self) -> HestonError | None:
         """For a figure of the whole book: raises the first error among its rows, or gives the first warning."""
@@ -102,7 +108,7 @@ def _to_curve(name: str) -> Callable[[Valuation], tuple[Floats, Floats]]:
 
 
 def _minimum_variance_delta(valuation: Valuation) -> tuple[Floats, Floats]:
-    """Delta, plus the change of value with the variance times the move in variance that goes with a move in spot."""
+    """The covariance of the value with the spot, over the spot's variance: of the diffusion, and of any jumps."""
     model, spot = valuation.market.model, valuation.market.spot
     v0, first = model.initial_variance, model.intervals[:, 0]
     unit = max(v0, 1e-6)
@@ -110,9 +116,19 @@ def _minimum_variance_delta(valuation: Valuation) -> tuple[Floats, Floats]:
         lambda share: Move(model=model.with_values(max(v0 + share * unit, 0.0), model.intervals)),
         2 * bumps.VARIANCE_SIZE,
     )
-    return bumps.estimate(
-        _spot_greeks(valuation)[0][:, None] + slopes * (first[RHO] * first[XI] / (first[SCALE] * spot * unit))
+    delta = _spot_greeks(valuation)[0][:, None] + slopes * (first[RHO] * first[XI] / (first[SCALE] * spot * unit))
+    if not (model.has_jumps and first[JUMP_RATE]):
+        return bumps.estimate(delta)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_JUMP_NODES if first[JUMP_VOL] else 1)
+    jumps, rates = np.expm1(first[JUMP_MEAN] + first[JUMP_VOL] * nodes), first[JUMP_RATE] * weights / weights.sum()
+    market, diffusion = valuation.market, first[SCALE] ** 2 * v0
+    jumped = [market.rolled(market.today, spot * (1 + jump)) for jump in (0.0, *jumps.tolist())]
+    paths = paths_of(valuation.trades, market)[0]
+    values = (
+        Positions(valuation.trades, jumped).values(frozen=paths).values["batches"].reshape(len(delta), len(jumped), -1)
     )
+    with_jumps = np.einsum("tjb,j->tb", values[:, 1:] - values[:, :1], rates * jumps) / spot
+    return bumps.estimate((diffusion * delta + with_jumps) / (diffusion + rates @ jumps**2))
 
 
 # Each gives a figure for one unit of each trade, and its standard error.

@@ -90,7 +90,7 @@ class Smile:
 
         # By the very steps that the trades take, so that what those steps miss cancels for a vanilla.
         def figures(move: Move) -> Floats:
-            return _FIGURES @ (self._gains * buckets.vols(move.model or buckets.model, self.log_strikes))
+            return np.asarray(_FIGURES @ (self._gains * buckets.vols(move.model or buckets.model, self.log_strikes)))
 
         jacobian = self.by_levers([Differences(figures, simulated)] * len(starts)).reshape(len(slopes), -1)
         sizes = abs(jacobian).max(axis=1, keepdims=True)
@@ -105,7 +105,7 @@ def evaluate_buckets(book: Book, smile: Smile) -> Risk:
     """No trade is left out, so the fault of any is raised."""
     warning, (trades, places) = book.require_readable(), book.distinct()
     quantities, (risks, errors) = (
-        np.bincount(places, book.quantities),
+        book.quantities_of(places),
         np.zeros((2, len(RISKS), len(smile.buckets.tenors))),
     )
     for kind in by_engine(trades):

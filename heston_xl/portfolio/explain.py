@@ -61,8 +61,8 @@ def evaluate_explain(book: Book, before: Market, after: Market, outputs: Collect
         for name, greek, factor in (("delta", "delta", move), ("gamma", "gamma_1pct", 50 * move**2 / before.spot)):
             units[name] = factor * np.array([each[greek][0] for each in figures])
             for index, each in enumerate(figures):
-                if name in greeks and (fault := each[greek][1]):
-                    add_fault(faults, index, fault)
+                if name in greeks and (own := each[greek][1]):
+                    add_fault(faults, index, own)
     by_row = dict(book.faults)
     for row, place in enumerate(places):
         if place in faults:

@@ -40,7 +40,7 @@ class _Totals:
     def __init__(self, book: Book, market: Market) -> None:
         self.book, (self.trades, places) = book, book.distinct()
         self.paths, self._of_paths = paths_of(self.trades, market)
-        self.quantities = np.bincount(places, book.quantities, len(self.trades))
+        self.quantities = book.quantities_of(places)
         self.rows = dict(zip(places[::-1], range(len(places))[::-1], strict=True))
 
     def of(
@@ -89,8 +89,7 @@ def evaluate_ladder(
     now = _value_now(
         totals, market, values[spot_moves == 0][:, vol_moves == 0].ravel()[: not days], faults, values.size
     )
-    for cell in range(values.size) if warning else ():
-        add_fault(faults, cell, warning)
+    faults = (dict.fromkeys(range(values.size), warning) if warning else {}) | faults
     return Ladder(values + paid - now + 0.0, values, deltas, spot_moves, vol_moves, faults)
 
 

@@ -188,7 +188,7 @@ class Valuation:
 
 
 def paths_of(trades: Sequence[Trade], market: Market) -> tuple[Frozen, Faults]:
-    """For `Positions.values` on other markets of that day: the paths that each trade takes on this one, and its faults."""
+    """The paths that each trade takes here, for `Positions.values` on other markets of that day; and its faults."""
     frozen, simulated = Frozen(np.zeros(0, np.int64), {}), np.array([trade.product.simulated for trade in trades])
     faults = Positions(trades, [market]).values(frozen=frozen, wanted=simulated).faults if simulated.any() else {}
     return frozen._replace(bumps=True, in_full=True), faults

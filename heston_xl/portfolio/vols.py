@@ -69,12 +69,12 @@ class Buckets:
         slopes = np.array(
             [self.vols(self.scaled(np.exp(step))) - self.vols(self.scaled(np.exp(-step))) for step in steps]
         )
-        direction: Floats = np.linalg.solve(np.tril(slopes.T) / (2 * _STEP), np.ones(len(self.at_the_forward)))
-        return direction
+        return np.asarray(
+            np.linalg.solve(np.tril(slopes.T) / (2 * _STEP), np.ones(len(self.at_the_forward))), np.float64
+        )
 
     def nudged(self, move: float) -> Model:
         """The model after a small move, to first order."""
-        self.at_the_forward  # noqa: B018  # It raises where there is no vol.
         return self.scaled(np.exp(move * self._direction))
 
     def moved(self, move: float) -> Model:

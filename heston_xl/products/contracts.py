@@ -45,7 +45,7 @@ def read_contracts(product: Product, today: object, **given: Any) -> Contracts:
     """From the arguments of the product's Python function, by their names."""
     with as_of(today):
         options = read_options(given.get("call_put", "C"), product.rules, [given[each.name] for each in product.rules])
-        model = require_model(given["model"])
+        options, model = options._replace(greeks=not product.refines_greeks), require_model(given["model"])
         return Contracts(product, options, model, tuple(_read(term, given[term.name]) for term in product.shared))
 
 

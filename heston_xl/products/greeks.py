@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def _moved(options: Options, move: Move) -> Options:
 def _first_date(contracts: Contracts) -> float:
     """The first that is still to come."""
     options = contracts.options
-    times = [options.row(term) for term in options.terms if term.is_time]
+    times: list[Any] = [options.row(term) for term in options.terms if term.is_time]
     for term in contracts.terms:
         times.append(term.until(options.expiries[0]) if isinstance(term, Schedule) else getattr(term, "times", ()))
     every = np.concatenate(times)

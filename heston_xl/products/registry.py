@@ -81,6 +81,8 @@ class Product:
     strike: Rule | None = rules.STRIKES
     expires: bool = True
     simulated: bool = False
+    # Whether accurate Greeks cost it much more than its price.
+    refines_greeks: bool = False
     traded: bool = True
     help: str = ""
     outputs: Mapping[str, str] = field(default_factory=lambda: VALUED)
@@ -178,6 +180,7 @@ AMERICAN = Product(
     "AMERICAN",
     "american",
     (_dates("When it can be exercised, and at expiry. Default: always."), _CASH_DIVIDENDS),
+    refines_greeks=True,
     help="Prices American options or, with dates, Bermudans.",
     outputs={**VALUED, "premium": "The price less that of the European option, on the same cash dividends."},
 )
@@ -191,6 +194,7 @@ BARRIER = Product(
         _WATCHED,
     ),
     (_CASH_DIVIDENDS,),
+    refines_greeks=True,
     help="Prices options that knock out or in, at one barrier or two.",
 )
 TOUCH = Product(
@@ -206,6 +210,7 @@ TOUCH = Product(
     (_CASH_DIVIDENDS,),
     sided=False,
     strike=None,
+    refines_greeks=True,
     help="Prices one-touch and no-touch options that pay 1, on one barrier or two.",
 )
 # Its function also takes the settings of a simulation, so the sheet declares that one by hand.

@@ -7,22 +7,44 @@ from typing import Any, Self
 from heston_xl.core.arrays import Floats
 from heston_xl.products.contracts import Contracts
 
+_WITH_THE_PRICE = ("delta", "gamma", "vega")
+
 
 class MoreGreeks:
     """For the result of a product's function. Each is worked out when it is first read, in the units of `greeks`."""
 
+    # Outside `vars`, so that a program may loop over the numbers there.
+    __slots__ = ("_contracts",)
+    _contracts: Contracts
+
     @classmethod
     def of(cls, contracts: Contracts, values: dict[str, Any]) -> Self:
-        """The result, which remembers what it is of. That is no field, so that the fields are all numbers."""
+        """The result, which remembers what it is of. Greeks that an engine was told to skimp are left for later."""
         result = cls(**values)
-        vars(result)["_contracts"] = contracts
+        object.__setattr__(result, "_contracts", contracts)
+        for name in () if contracts.options.greeks else _WITH_THE_PRICE:
+            del vars(result)[name]
         return result
 
+    def __setstate__(self, state: Any) -> None:
+        fields, slots = state if isinstance(state, tuple) else (state, {})
+        for name, value in (fields | slots).items():
+            object.__setattr__(self, name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _WITH_THE_PRICE:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        options = self._contracts.options._replace(greeks=True)
+        values = self._contracts._replace(options=options).evaluate().unwrap(options)
+        if name not in values:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        vars(self).update({each: values[each] for each in _WITH_THE_PRICE})
+        return values[name]
+
     def _output(self, name: str) -> Floats:
-        if "_contracts" not in vars(self):
+        if not hasattr(self, "_contracts"):
             raise AttributeError(f"only the result of a product's function has {name}")
-        contracts: Contracts = vars(self)["_contracts"]
-        return contracts.outputs([name]).unwrap(contracts.options)[name]
+        return self._contracts.outputs([name]).unwrap(self._contracts.options)[name]
 
     @cached_property
     def atm_vega(self) -> Floats:

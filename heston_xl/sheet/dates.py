@@ -1,6 +1,7 @@
 """Reads the argument `dates`."""
 
-from heston_xl.core import limits, rules
+from heston_xl.core import limits, names, rules
+from heston_xl.core.errors import Ifail
 from heston_xl.core.numerals import parse
 from heston_xl.core.schedule import Schedule, read_schedule
 from heston_xl.sheet.cells import Block, is_blank
@@ -16,6 +17,6 @@ def read_dates(block: Block) -> Schedule | None:
         return read_schedule(first)
     filled = [(index, cell) for index, cell in enumerate(block.cells) if not is_blank(cell)]
     if len(filled) > 1 and is_words(filled[0][1]) and not looks_like_a_date(filled[0][1]):
-        del filled[0]
+        names.require_fitting_label(filled.pop(0)[1], "dates", Ifail.CONTRACT, [cell for _, cell in filled])
     limits.require_within("the number of dates", len(filled), limits.MAX_DATES)
     return Schedule(tuple(checked_number(cell, rules.DATES, block.position(index)) for index, cell in filled))

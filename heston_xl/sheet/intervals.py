@@ -22,6 +22,7 @@ def line_of(block: Block) -> list[Any]:
         cells = cells[:width] if height == 1 else cells[: height * block.width : block.width]
     if len(cells) > 1 and is_words(cells[0]):
         _check_label(block.name, cells[0])
+        names.require_fitting_label(cells[0], block.name, Ifail.SHAPES, cells[1:])
         cells = cells[1:]
     limits.require_within("the number of intervals", len(cells), limits.MAX_INTERVALS)
     return cells

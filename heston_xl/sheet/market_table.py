@@ -224,7 +224,7 @@ def market_columns(market: Market, as_date: Callable[[float], Any]) -> dict[str,
     curves = {"rate": market.rate, "dividend": market.dividend}
     # A pillar that is added to a curve leaves it as it is, so one column of expiries serves both.
     pillars = np.sort(
-        np.concatenate([curve.expiries for curve in curves.values() if len(curve.expiries) > 1] or [[1.0]])
+        np.concatenate([curve.expiries for curve in curves.values() if len(curve.expiries) > 1] or [np.ones(1)])
     )
     pillars = pillars[np.diff(pillars, prepend=-1.0) > 1e-10]
     columns: dict[str, list[Any]] = {

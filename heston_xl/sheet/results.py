@@ -10,7 +10,7 @@ from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rules import Rule
 from heston_xl.sheet.cells import Block, Cell, Rows, Warned, error_cell
-from heston_xl.sheet.chain import Chain, read_chain
+from heston_xl.sheet.option_cells import OptionCells, read_option_cells
 from heston_xl.sheet.show import SPACER, STATUS, Show
 
 Given = Mapping[str, Block]
@@ -57,7 +57,7 @@ def rank(fault: HestonError) -> int:
 
 
 def for_each_option(given: Given, terms: Sequence[Rule], prepare: Prepare, show: Show, default: Sequence[str]) -> Rows:
-    chain = read_chain(given, terms)
+    chain = read_option_cells(given, terms)
     grid = chain.height > 1 and chain.width > 1
     outputs = show.outputs or (default[:1] if grid else default)
     if grid and len(outputs) > 1:
@@ -77,7 +77,7 @@ def for_each_option(given: Given, terms: Sequence[Rule], prepare: Prepare, show:
 
 
 def _evaluated(
-    given: Given, outputs: Sequence[str], chain: Chain, prepare: Prepare
+    given: Given, outputs: Sequence[str], chain: OptionCells, prepare: Prepare
 ) -> tuple[Mapping[str, Floats], dict[int, HestonError]]:
     try:
         evaluate = prepare(given, outputs)
@@ -90,7 +90,9 @@ def _evaluated(
     return values, {chain.live[index]: fault for index, fault in faults.items()} | chain.faults
 
 
-def _column(output: str, chain: Chain, values: Mapping[str, Floats], faults: dict[int, HestonError]) -> list[Cell]:
+def _column(
+    output: str, chain: OptionCells, values: Mapping[str, Floats], faults: dict[int, HestonError]
+) -> list[Cell]:
     count = chain.height * chain.width
     found: list[Cell] = (
         values[output].tolist() if output in values else [0.0 if output == "ifail" else ""] * len(chain.live)

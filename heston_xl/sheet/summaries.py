@@ -7,8 +7,8 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import Options
 from heston_xl.core.rules import Rule
 from heston_xl.sheet.cells import Cell, Rows
-from heston_xl.sheet.chain import read_chain
 from heston_xl.sheet.model_table import side_by_side
+from heston_xl.sheet.option_cells import read_option_cells
 from heston_xl.sheet.results import Given, marked, rank
 from heston_xl.sheet.show import SPACER, Show
 
@@ -26,7 +26,7 @@ class Summary(NamedTuple):
 
 def whole_book(given: Given, terms: Sequence[Rule]) -> Options:
     """The options of a function that sums over them, so that a fault in one is a fault of all."""
-    chain = read_chain(given, terms)
+    chain = read_option_cells(given, terms)
     if chain.faults:
         raise min((chain.faults[index] for index in sorted(chain.faults)), key=rank)
     return chain.options

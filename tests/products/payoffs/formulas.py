@@ -6,7 +6,7 @@ from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.products.payoffs.observations import Observations
 from heston_xl.products.payoffs.program import plan_of
 from heston_xl.products.payoffs.syntax import read_formula
-from heston_xl.products.payoffs.valuer import Contracts, Valuer
+from heston_xl.products.payoffs.valuer import Terms, Valuer
 
 SPOT, STRIKE = 100.0, 103.0
 DATES = np.array([0.25, 0.5, 0.75, 1.0])
@@ -20,7 +20,7 @@ def on_the_path(text, discounts=(1.0, 1.0, 1.0, 1.0)):
     """The present value, or the fault."""
     observed = Observations(DATES, DATES, 0 * DATES, np.array(discounts))
     plan = plan_of(read_formula(text), observed.layout)
-    valuer, contract = Valuer(plan, observed), Contracts(*np.array([[STRIKE], [SPOT], [SPOT]]))
+    valuer, contract = Valuer(plan, observed), Terms(*np.array([[STRIKE], [SPOT], [SPOT]]))
     ratios, variances = (np.repeat(row[None, :, None], PATHS, axis=2) for row in (RETURNS + 1, VARIANCES))
     value = valuer.values(ratios, variances, 1, contract, 0.0, valuer.memory())[0, 0, 0]
     return plan.fault(value, "here") if np.isnan(value) else value

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heston_xl.calibration import gaps
-from heston_xl.core import limits, rules
+from heston_xl.core import limits, names, rules
 from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import CURVED_TERMS, Options, known_sign, sign_of, tabled
@@ -24,7 +24,7 @@ _CALL = Block("call_put", "C")
 _SIGNS = {"C": 1.0, "P": -1.0}
 
 
-class Chain(NamedTuple):
+class OptionCells(NamedTuple):
     """`options` has a column for each cell in `live`. Cells count row by row; any not live or faulty are blank."""
 
     height: int
@@ -34,7 +34,7 @@ class Chain(NamedTuple):
     faults: dict[int, HestonError]
 
 
-def read_chain(given: Mapping[str, Block], terms: Sequence[Rule]) -> Chain:
+def read_option_cells(given: Mapping[str, Block], terms: Sequence[Rule]) -> OptionCells:
     blocks = [given.get("call_put", _CALL), *[given[rule.name] for rule in terms]]
     # A fit's quotes are also searched for totals.
     if rules.VOLS not in terms and (plain := _read_plain(blocks, terms)):
@@ -42,11 +42,11 @@ def read_chain(given: Mapping[str, Block], terms: Sequence[Rule]) -> Chain:
     curves = {rule: curve for rule in CURVED_TERMS if rule in terms and (curve := read_curve(given[rule.name]))}
     if not curves:
         return _read_ranges(blocks, terms)
-    chain = read_chain({**given, **{rule.name: Block(rule.name, 0.0) for rule in curves}}, terms)
+    chain = read_option_cells({**given, **{rule.name: Block(rule.name, 0.0) for rule in curves}}, terms)
     return chain._replace(options=chain.options.under(curves))
 
 
-def _read_plain(blocks: list[Block], terms: Sequence[Rule]) -> Chain | None:
+def _read_plain(blocks: list[Block], terms: Sequence[Rule]) -> OptionCells | None:
     """The quick way, for single cells and ranges of numbers of one shape. None if any is bad, or they are not so."""
     shape = 1, 1
     if not blocks[0].single:
@@ -70,7 +70,7 @@ def _read_plain(blocks: list[Block], terms: Sequence[Rule]) -> Chain | None:
     except HestonError:
         return None  # The general way finds the fault that comes first.
     count = shape[0] * shape[1]
-    return Chain(*shape, tabled(columns, tuple(terms), (count,)), range(count), {})
+    return OptionCells(*shape, tabled(columns, tuple(terms), (count,)), range(count), {})
 
 
 def _sign(cell: object, position: Sequence[int]) -> float:
@@ -79,7 +79,7 @@ def _sign(cell: object, position: Sequence[int]) -> float:
     return sign_of("" if cell is None else cell, position)
 
 
-def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
+def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> OptionCells:
     shape = height, width = _fit_together(blocks)
     arguments = list(zip(blocks, (None, *terms), strict=True))
     headed = _blank_header([(block, rule) for block, rule in arguments if block.tall])
@@ -90,7 +90,7 @@ def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
     bad = np.logical_or.reduce(np.isnan(table))
     unquoted = _no_quotes(blocks, table, bad) if rules.VOLS in terms else np.False_
     if not (bad.any() or unquoted.any() or any(blank.any() for blank in blanks if blank.size > 1)):
-        return Chain(
+        return OptionCells(
             height,
             width,
             Options(table.reshape(len(blocks), -1), tuple(terms), (height * width,)),
@@ -113,7 +113,7 @@ def _read_ranges(blocks: list[Block], terms: Sequence[Rule]) -> Chain:
         found = {index: _no_strikes() if none else _fault_of(block, rule, index) for index in set(sources)}
         faults.update(zip(np.flatnonzero(failed).tolist(), map(found.__getitem__, sources), strict=True))
     options = Options(table.reshape(len(blocks), -1).take(live, axis=1), tuple(terms), (len(live),))
-    return Chain(height, width, options, live.tolist(), faults)
+    return OptionCells(height, width, options, live.tolist(), faults)
 
 
 def _blank_header(tall: Sequence[tuple[Block, Rule | None]]) -> bool:
@@ -124,7 +124,11 @@ def _blank_header(tall: Sequence[tuple[Block, Rule | None]]) -> bool:
         filled = [cell for cell in block.cells[: block.width] if not is_blank(cell)]
         if not filled or not all(_is_heading(cell, rule) for cell in filled):
             return False
-    for block, _ in tall:
+    for block, rule in tall:
+        for place, label in enumerate(block.cells[: block.width] if rule not in (None, rules.RELATIVE_STRIKES) else ()):
+            names.require_fitting_label(
+                label, block.name, Ifail.SHAPES, block.cells[block.width + place :: block.width]
+            )
         block.cells[: block.width] = [None] * block.width
     return bool(tall)
 
