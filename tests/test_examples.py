@@ -119,5 +119,16 @@ def test_a_command_prints_what_is_shown(shown, tmp_path):
 def test_every_other_command_is_one_that_has_tests_of_its_own():
     """In test_cli.py and hosts/test_libreoffice.py, as they install things."""
     named = {each for text in TEXTS.values() for each in re.findall(r"[`/\\]heston-xl ([a-z][^`\n]*)", text)}
-    tested = {"demo", "calc", "eval", "fit", "install", "install excel", "install --to DIR", "doctor", "uninstall"}
+    tested = {
+        "demo",
+        "calc",
+        "eval",
+        "fit",
+        "book TRADES MARKET",
+        "install",
+        "install excel",
+        "install --to DIR",
+        "doctor",
+        "uninstall",
+    }
     assert named <= tested

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from heston_xl.cli import fit, installation, workbooks
+from heston_xl.cli import book, fit, installation, workbooks
 from heston_xl.cli.terminal import complain, say
 from heston_xl.core.version import __version__
 from heston_xl.hosts.files import HostError
@@ -18,6 +18,7 @@ app.command()(workbooks.demo)
 app.command("eval")(workbooks.evaluate_formula)
 app.command()(workbooks.calc)
 app.command()(fit.fit)
+app.command()(book.book)
 app.command()(installation.install)
 app.command()(installation.uninstall)
 app.command()(installation.doctor)

@@ -6,11 +6,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import typer
+
 from heston_xl.core import progress
 from heston_xl.hosts import commands
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 2.0, 10.0
 _MOST_LINES = 20
+
+
+def option(metavar: str, help: str) -> Any:
+    """An option that takes a value, and whose help names any default."""
+    return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
 def _printable(text: str) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -103,8 +104,9 @@ def _parts_of(block: Block) -> Parts:
                 is_flat = len(columns[name]) == 1 and not _filled(name, table.column("expiry"))
                 if columns[name]:
                     parts[name] = _curve(Block(name, columns[name] if is_flat else block.rows()))
-            if any(tables.trimmed(cells) and not all(map(_is_note, cells)) for _, cells in table.other_columns()):
-                parts["model"] = read_model(block)
+            others = [[label, *tables.trimmed(cells)] for label, cells in table.other_columns()]
+            if not all(_is_note(cell) for column in others for cell in column[1:]):
+                parts["model"] = read_model(Block(block.name, list(map(list, zip_longest(*others)))))
     return parts
 
 

@@ -35,9 +35,9 @@ _TRADES = TableKind("table of trades", "Trades", Ifail.TRADES, 2 * limits.MAX_TR
 _MARKET = TableKind("market", "Market", Ifail.MARKET, ragged=True)
 
 
-def trade_rows(trades: Any) -> list[list[Any]]:
+def trade_rows(trades: Any, name: str = "trades") -> list[list[Any]]:
     """The cells of a table of trades, wherever it is."""
-    return _plain(read_rows(trades, "trades", has_trades, _TRADES))
+    return _plain(read_rows(trades, name, has_trades, _TRADES))
 
 
 def market_rows(market: Any, name: str = "market") -> list[list[Any]]:
@@ -45,6 +45,11 @@ def market_rows(market: Any, name: str = "market") -> list[list[Any]]:
     return _plain(
         read_rows(market, name, lambda rows: is_market(rows) or has_chain(rows) or has_surface(rows), _MARKET)
     )
+
+
+def table_rows(table: Any, name: str) -> list[list[Any]]:
+    """The cells of a part of a market, such as its history."""
+    return _plain(read_rows(table, name, kind=_MARKET))
 
 
 def _plain(rows: list[list[Any]]) -> list[list[Any]]:
@@ -71,7 +76,7 @@ def _cells(name: str, value: Any) -> Block:
     if name in _FILES and value is not None:
         return Block(name, market_rows(value, name))
     if is_a_path or isinstance(value, Mapping) or hasattr(value, "columns"):
-        return Block(name, _plain(read_rows(value, name, kind=_MARKET)))
+        return Block(name, table_rows(value, name))
     if isinstance(value, str) or not hasattr(value, "__len__"):
         return Block(name, _plain([[value]]))
     rows = [list(row) if isinstance(row, list | tuple | np.ndarray) else [row] for row in value]
