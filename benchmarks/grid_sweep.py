@@ -1,4 +1,7 @@
-"""Random products on the grid against a much finer solve. `python -m benchmarks.grid_sweep COUNT [SEED]` runs more."""
+"""Random products on the grid against a much finer solve.
+
+`python -m benchmarks.grid_sweep COUNT [SEED] [jumps]` runs more.
+"""
 
 import math
 import sys
@@ -16,10 +19,11 @@ from heston_xl import AccuracyWarning
 from heston_xl.engines.grid import batch
 from heston_xl.engines.grid.refinement import Solution, extrapolated
 from heston_xl.engines.grid.solver import Solver
-from tests.support.grid_cases import KINDS, Contract, random_contract
+from tests.support.grid_cases import KINDS, Contract, random_contract, with_jumps
 
 # Nodes times steps, beyond which the finer solve is no longer three times as fine.
 _MOST_WORK = 6e8
+_EXTENSIONS = {"": None, "jumps": with_jumps}
 
 
 class Trial(NamedTuple):
@@ -70,18 +74,18 @@ def _least_greeks(contract: Contract) -> dict[str, float]:
     return {"delta": 0.01 * price / width, "gamma": 0.05 * price / width**2, "vega": 0.01 * price / vol}
 
 
-def _contract(random: np.random.Generator, kind: str) -> Contract:
+def _contract(random: np.random.Generator, kind: str, extension: str) -> Contract:
     """A third of the barriers and touches have cash dividends."""
-    contract = random_contract(random, kind)
+    contract = random_contract(random, kind, _EXTENSIONS[extension])
     if contract.function in ("barrier", "touch") and random.random() < 1 / 3:
         spot, times = contract.arguments["spot"], random.uniform(0, contract.arguments["expiry"], random.integers(1, 5))
         contract.arguments["cash_dividends"] = [(time, spot * random.uniform(0.002, 0.02)) for time in times]
     return contract
 
 
-def trials(count: int, seed: int) -> Iterator[Trial]:
+def trials(count: int, seed: int, extension: str = "") -> Iterator[Trial]:
     random = np.random.default_rng(seed)
-    return (trial(_contract(random, KINDS[index % len(KINDS)])) for index in range(count))
+    return (trial(_contract(random, KINDS[index % len(KINDS)], extension)) for index in range(count))
 
 
 def summary(done: list[Trial]) -> Iterator[Figure]:
@@ -98,9 +102,9 @@ def summary(done: list[Trial]) -> Iterator[Figure]:
 
 
 def figures() -> Iterator[Figure]:
-    return summary(list(trials(42, seed=0)))
+    return summary([*trials(42, seed=0), *(each for name in _EXTENSIONS if name for each in trials(14, 1, name))])
 
 
 if __name__ == "__main__":
-    for figure in summary(list(trials(int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0))):
+    for figure in summary(list(trials(int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0, *sys.argv[3:]))):
         print(f"{figure.name}: {figure.value:.3g}{figure.unit}, {figure.detail}")

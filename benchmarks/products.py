@@ -12,13 +12,19 @@ from heston_xl.sheet import call
 
 _MODEL, _RATE = hx.Model(0.04, 1.5, 0.04, 0.6, -0.7), 0.03
 _INDEX = hx.Model(0.015, 3.5, 0.05, 1.4, -0.72)
+_BATES = hx.Model(0.04, 1.5, 0.04, 0.3, -0.7, None, 0.5, -0.1, 0.15)
 _MARKET = (_RATE, 0.0, 1.0, _MODEL)
 
 
-def _quantlib(option, engine_for):
+def _quantlib(option, engine_for, model=_MODEL):
     spot = ql.SimpleQuote(100.0)
     rates = ql.YieldTermStructureHandle(ql.FlatForward(peers.TODAY, _RATE, peers.DAYS))
-    option.setPricingEngine(engine_for(ql.HestonModel(peers.flat_process(_MODEL, spot, rates))))
+    if model.has_jumps:
+        values = (float(np.ravel(value)[0]) for value in model.parameters.values())
+        theirs = ql.BatesModel(ql.BatesProcess(rates, peers.NO_RATES, ql.QuoteHandle(spot), *values))
+    else:
+        theirs = ql.HestonModel(peers.flat_process(model, spot, rates))
+    option.setPricingEngine(engine_for(theirs))
 
     def price(level: float) -> float:
         spot.setValue(level)
@@ -36,6 +42,13 @@ def _contests():
         5.922551,
         _quantlib(american, ql.FdHestonVanillaEngine),
         lambda spot: hx.american("P", 100.0, spot, *_MARKET).price,
+    )
+    american = ql.VanillaOption(put, ql.AmericanExercise(peers.TODAY, peers.TODAY + 365))
+    yield (
+        "American put with jumps",
+        7.90682,
+        _quantlib(american, ql.FdBatesVanillaEngine, _BATES),
+        lambda spot: hx.american("P", 100.0, spot, _RATE, 0.0, 1.0, _BATES).price,
     )
     for name, value, kind, lower, upper in (
         ("Down-and-out call", 6.840514, ql.Barrier.DownOut, 90.0, 0.0),

@@ -133,11 +133,13 @@ def test_the_risk_to_every_parameter_matches_differences_even_at_a_rate_of_zero(
             assert found == pytest.approx(np.dot([-1.5, 2, -0.5], books) / step, rel=1e-5, abs=1e-6), (name, index)
 
 
-OTHER_ENGINES = {
+GRID = {
     "american": lambda model: hx.american("P", 100, *MARKET, model).price,
     "barrier": lambda model: hx.barrier("C", 100, *MARKET, model, 90).price,
     "touch": lambda model: hx.touch(*MARKET, model, 85).price,
     "asian": lambda model: hx.asian("C", 100, *MARKET, model, "3M").price,
+}
+OTHER_ENGINES = {
     "monte_carlo": lambda model: hx.monte_carlo("C", 100, *MARKET, model, paths=4096).price,
     "payoff": lambda model: hx.payoff("MAX(final - strike, 0)", 100, *MARKET, model, paths=4096).price,
     "calibrate": lambda model: (
@@ -155,7 +157,7 @@ FOURIER = {
 
 
 @pytest.mark.filterwarnings("ignore::heston_xl.AccuracyWarning")
-@pytest.mark.parametrize("value", (OTHER_ENGINES | FOURIER).values(), ids=OTHER_ENGINES | FOURIER)
+@pytest.mark.parametrize("value", (GRID | OTHER_ENGINES | FOURIER).values(), ids=GRID | OTHER_ENGINES | FOURIER)
 def test_with_a_rate_of_zero_every_result_is_hestons(value):
     assert np.array_equal(value(changed(BATES, jump_rate=0)), value(FITTED["textbook"]))
 

@@ -52,16 +52,28 @@ def fitted_model(random, market, expiry):
     return hx.Model(today**2, kappa, long_run**2, xi, rho, ts)
 
 
+def with_jumps(random, model, market):
+    """A few large jumps or many small ones, at times of one size, and by interval if the model is."""
+    count = model.intervals.shape[1] if random.random() < 0.5 else 1
+    rate = log_uniform(random, 0.1, 100 if random.random() < 0.3 else 5, count)
+    size = np.minimum(np.mean(_MARKETS[market][1]) * random.uniform(0.3, 0.9, count) / np.sqrt(rate), 0.5)
+    mean, vol = size * random.uniform(-1, 0.4, count), size * random.uniform(0.2, 1, count) * (random.random() < 0.75)
+    jumps = {"jump_rate": rate, "jump_mean": mean, "jump_vol": vol}
+    return hx.Model.from_parameters(model.form, model.parameters | jumps, model.ts)
+
+
 def _rate(random, low, high, expiry):
     if random.random() < 0.75:
         return random.uniform(low, high)
     return hx.Curve(expiry * np.array([0.2, 0.55, 1.3]), random.uniform(low, high) + random.uniform(-0.005, 0.005, 3))
 
 
-def random_contract(random, kind):
+def random_contract(random, kind, extend=None):
+    """`extend` adds to the model, as `with_jumps` does."""
     market = str(random.choice(list(_MARKETS)))
     expiry = log_uniform(random, 1 / 365, 5) if random.random() < 0.5 else random.uniform(0.1, 3)
     spot, model = _SPOTS.get(market, 100.0), fitted_model(random, market, expiry)
+    model = extend(random, model, market) if extend else model
     deviation = np.mean(_MARKETS[market][1]) * math.sqrt(expiry)
     terms = {"spot": spot, "rate": _rate(random, 0.0, 0.07, expiry), "dividend": _rate(random, 0.0, 0.04, expiry)}
     terms |= {"expiry": expiry, "model": model}
@@ -108,9 +120,9 @@ def random_problems(kind, count, seed=0):
     return problems[:count]
 
 
-def exactly_known(random, kind):
+def exactly_known(random, kind, extend=None):
     """A contract whose value follows from Europeans and digitals, and that value."""
-    drawn = random_contract(random, "barrier")
+    drawn = random_contract(random, "barrier", extend)
     option = {name: drawn.arguments[name] for name in ("call_put", "strikes")}
     market = {name: drawn.arguments[name] for name in ("spot", "rate", "dividend", "expiry", "model")}
     lower, upper, expiry = drawn.arguments["lower"], drawn.arguments["upper"], market["expiry"]

@@ -18,6 +18,7 @@ from heston_xl.engines.grid.frozen import Choice, store, stored
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.refinement import enough_for_bumps, extrapolated, refine
 from heston_xl.engines.grid.solver import Solver, mesh_of
+from heston_xl.engines.grid.spread import jumps_of
 from heston_xl.kernels import threads
 from heston_xl.kernels.grid.layout import CURVATURE, READINGS, SLOPE, VALUE, VARIANCE_SLOPE
 
@@ -29,6 +30,7 @@ TOLERANCE = 1e-5
 MAX_SOLVES = 2_000
 MAX_PERIODS = 4_000
 MAX_SOLVES_TIMES_PERIODS = 100_000
+MAX_JUMPS = 3_000
 
 
 class Job(NamedTuple):
@@ -122,6 +124,9 @@ def _within_limits(jobs: Iterable[Job]) -> Iterator[Job]:
         dates: Sequence[Floats] = problem.dates
         periods = sum(map(len, dates)) + 1 + int(changes_of(problem.model.intervals).searchsorted(problem.expiry))
         total += periods
+        if problem.model.has_jumps:
+            jumps = int(min(jumps_of(problem.model, problem.expiry).count, 1e18))
+            limits.require_within("the expected number of jumps in one solve", jumps, MAX_JUMPS)
         limits.require_within("the number of dates and intervals in one solve", periods, MAX_PERIODS)
         limits.require_within("solves x (dates + intervals)", total, MAX_SOLVES_TIMES_PERIODS)
         yield job

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import DT, JUMP_RATE, KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.core.timeline import timeline
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.kernels.grid import layout
@@ -28,6 +28,14 @@ class Coefficients:
         columns[layout.SCALE_SQUARED], columns[layout.XI_SQUARED] = segments[SCALE] ** 2, segments[XI] ** 2
         columns[layout.COVARIANCE] = segments[RHO] * segments[XI] * segments[SCALE]
         columns[layout.KAPPA], columns[layout.KAPPA_THETA] = segments[KAPPA], segments[KAPPA] * segments[THETA]
+        self._jumps = None
+        if problem.model.has_jumps:
+            rates, means, vols = segments[JUMP_RATE:]
+            means, vols = means * (rates > 0), vols * (rates > 0)
+            if len(problem.fixing_dates):
+                # Under the spot's own measure, jumps up are likelier and larger. The state jumps the other way.
+                rates, means = rates * np.exp(means + vols**2 / 2), -means - vols**2
+            self._jumps = np.column_stack((rates, means, vols, rates * np.expm1(means + vols**2 / 2)))
         if len(problem.fixing_dates):
             # Vecer's reduction: under the spot's own measure, the strike over the forward falls as the spot rises.
             fixed = np.append(0.0, problem.fixing_shares.cumsum())
@@ -47,4 +55,13 @@ class Coefficients:
             integrals = self._integrals[segment] + self._values[segment] * (times - self._starts[segment])[:, None]
             means = (integrals[1:] - integrals[:-1]) / lengths[:, None]
         means[:, layout.DT] = lengths
+        if self._jumps is not None:
+            means[:, layout.JUMP_RATE : layout.JUMP_DRIFT + 1] = self.jumps(times)
         return means
+
+    def jumps(self, times: Floats) -> Floats:
+        """The columns of the jumps for each step. Two laws have no mean, so no step may span a change in them."""
+        if self._jumps is None:
+            return np.zeros((len(times) - 1, 4))
+        jumps: Floats = self._jumps[self._starts[1:].searchsorted((times[1:] + times[:-1]) / 2)]
+        return jumps

@@ -7,7 +7,7 @@ import numpy as np
 from heston_xl.core.arrays import Floats
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.resolution import RESOLUTIONS
-from heston_xl.engines.grid.spread import FARTHEST, Spread
+from heston_xl.engines.grid.spread import FARTHEST, Spread, jumps_of
 from heston_xl.kernels.grid.mesh import stretch, unstretch
 
 _LEAST_CELLS = 5
@@ -121,7 +121,10 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
         # A date that is soon leaves a sharper step, which matters if the spot is near it.
         clusters += [(at, first, 0.5 * max(1 - first / usual, 0.0) * fading(at, 6 * first), 1.0) for at in barriers]
         if problem.watch_dates[-1] == problem.expiry:
-            beyond = min(3 * spread.highest_vol * math.sqrt(gaps.max()) + carry + spread.core, reach)
+            beyond = 3 * spread.highest_vol * math.sqrt(gaps.max()) + carry + spread.core
+            if problem.model.has_jumps:
+                beyond += jumps_of(problem.model, problem.expiry, gaps.max() / problem.expiry).reach
+            beyond = min(beyond, reach)
             low = min(lower, least) - beyond if problem.lower else low
             high = _log(math.exp(max(upper, most)) + paid) + beyond if problem.upper else high
     table, resolution = np.array(clusters), RESOLUTIONS[problem.kind]

@@ -9,7 +9,8 @@ import numpy as np
 from heston_xl.core.arrays import Floats
 from heston_xl.core.curve import Curve
 from heston_xl.core.model import Model
-from heston_xl.core.rows import SCALE
+from heston_xl.core.rows import ROWS, SCALE
+from heston_xl.core.timeline import changes_of
 
 _none = partial(np.zeros, 0)
 
@@ -50,9 +51,6 @@ class Problem:
     fixing_dates: Floats = field(default_factory=_none)
     fixing_shares: Floats = field(default_factory=_none)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "model", self.model.without_jumps("the grid"))
-
     @property
     def dates(self) -> tuple[Floats, ...]:
         return self.exercise_dates, self.watch_dates, self.drop_dates, self.fixing_dates
@@ -62,6 +60,13 @@ class Problem:
         """The times before the expiry at which the rate changes, and those at which the dividend does."""
         curves = (curve.expiries for curve in (self.rate, self.dividend) if len(curve.expiries) > 1)
         return [times[(times > 0) & (times < self.expiry)] for times in curves]
+
+    @property
+    def switches(self) -> Floats:
+        """The times before the expiry at which the jumps change. No step can span one."""
+        intervals = self.model.intervals
+        times = changes_of(intervals)[np.diff(intervals[ROWS:]).any(axis=0)]
+        return times[times < self.expiry]
 
     @property
     def variance_per_vol(self) -> float:

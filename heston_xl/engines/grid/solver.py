@@ -13,13 +13,16 @@ from heston_xl.engines.grid.spread import Spread, spread_of
 from heston_xl.engines.grid.time_grid import TimeGrid
 from heston_xl.kernels import threads
 from heston_xl.kernels.grid.interpolation import POINTS, read_off
+from heston_xl.kernels.grid.jumps import new_jump_tables
 from heston_xl.kernels.grid.layout import DROP, READINGS, SLOPE, VALUE
 from heston_xl.kernels.grid.march import march, new_fields
 
 # At level 1. A mesh of real inputs has a few dozen.
-_MOST_CELLS = 500
+_MOST_CELLS, _MOST_STEPS = 500, 50_000
 # Nodes times steps: a millisecond or two, beside which waking a thread is cheap.
 _WORTH_SHARING = 2e5
+# With this many nodes in the spot, the jump integral costs about as much as the rest of a step.
+_SPOTS_THAT_DOUBLE = 100
 
 
 class Mesh(NamedTuple):
@@ -46,7 +49,10 @@ def mesh_of(problem: Problem) -> Mesh:
     axes = spot_axis(problem, spread), variance_axis(problem, spread)
     if not all(POINTS / 2 <= axis.cells <= _MOST_CELLS for axis in axes):
         raise ArithmeticError("the mesh is degenerate")
-    return Mesh(problem, spread, *axes, TimeGrid(problem, spread))
+    times = TimeGrid(problem, spread)
+    if not times.size(1) <= _MOST_STEPS:
+        raise ArithmeticError("the jumps are too large")
+    return Mesh(problem, spread, *axes, times)
 
 
 class Solver:
@@ -59,8 +65,10 @@ class Solver:
         self._times = mesh.times if mesh.problem is problem else TimeGrid(problem, mesh.spread, mesh.times)
 
     def work(self, level: int) -> float:
-        """Nodes times steps."""
-        return self.mesh.spots.cells * self.mesh.variances.cells * level**2 * self._times.size(level)
+        """Nodes times steps, and more for jumps, which join each spot to many others."""
+        spots = self.mesh.spots.cells * level
+        work = spots * self.mesh.variances.cells * level * self._times.size(level)
+        return work * (1 + spots / _SPOTS_THAT_DOUBLE) if self.problem.model.has_jumps else work
 
     def solve_all(self, levels: Sequence[int], spots: Floats) -> list[Floats]:
         """`solve` at each of `levels`, which ascend."""
@@ -90,7 +98,8 @@ class Solver:
         gain, fields = problem.cash + problem.sign * (x - problem.strike), new_fields(x, v, problem.cash)
         payoff = gain if problem.has_barrier else gain - problem.sign * np.minimum(x, steps[0, DROP])
         barriers = math.exp(lower) or -math.inf, math.exp(upper)
-        march(fields, x, v, steps, payoff, gain, problem.american, alive, free, barriers, problem.rebate)
+        jumps = new_jump_tables(x, v) if problem.model.has_jumps else None
+        march(fields, x, v, steps, payoff, gain, problem.american, alive, free, barriers, problem.rebate, jumps)
 
         readings = np.empty((READINGS, len(spots)))
         read_off(fields[0], x, v, spots, today, readings)

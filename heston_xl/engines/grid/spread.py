@@ -6,8 +6,10 @@ Each is a continuous function of the inputs, so that the meshes are, and the pri
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from heston_xl.core.model import Model
-from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, THETA, XI
+from heston_xl.core.rows import DT, JUMP_RATE, KAPPA, RHO, SCALE, THETA, XI
 from heston_xl.core.timeline import mean_variance
 
 # A model with no variance at all still needs a mesh.
@@ -60,4 +62,32 @@ def spread_of(model: Model, expiry: float) -> Spread:
     reach = min(4.5 * deviation + 12 * tail_length, FARTHEST)
     stiffness = math.hypot(1, min(total_xi / deviation, 100.0))
     highest_root = 1.6 * math.sqrt(max(peak, usual)) + math.sqrt(10 * widest_tail)
+    if model.has_jumps:
+        jumps = jumps_of(model, expiry)
+        # While jumps are few, the peak is that of paths with none, which only the compensating drift moves.
+        blur = math.hypot(jumps.deviation * jumps.count / (jumps.count + 5), jumps.drift / (2 + 2 * jumps.count))
+        core, deviation = math.hypot(core, blur), math.hypot(deviation, jumps.deviation)
+        reach = min(math.hypot(reach, jumps.reach) + abs(jumps.drift) / (1 + jumps.count), FARTHEST)
     return Spread(deviation, core, reach, math.sqrt(usual), highest_root, largest_scale * highest_root, stiffness)
+
+
+class Jumps(NamedTuple):
+    """Their expected `count`, and what they add to the log of the spot. `drift` is what compensates for them."""
+
+    count: float
+    deviation: float
+    drift: float
+    reach: float
+
+
+@np.errstate(all="ignore")
+def jumps_of(model: Model, expiry: float, share: float = 1.0) -> Jumps:
+    """Up to `expiry`, or over a `share` of that time. The model has jump parameters."""
+    segments = model.segments(expiry)
+    rates, means, vols = segments[JUMP_RATE:]
+    counts = share * rates * segments[DT]
+    means, vols = means * (counts > 0), vols * (counts > 0)
+    variance, drift = counts @ (means**2 + vols**2), -counts @ np.expm1(means + vols**2 / 2)
+    # A rare jump reaches far beyond the deviation. Sizes are weighted by their share of the variance.
+    size = math.sqrt(counts @ (means**2 + vols**2) ** 2 / variance) if variance else 0.0
+    return Jumps(float(counts.sum()), math.sqrt(variance), float(drift), 5 * math.sqrt(variance) + 3 * size)

@@ -18,6 +18,8 @@ from heston_xl.kernels.grid import layout
 
 # A curve with more pillars than this is smooth enough for each step to take its average.
 _MOST_PILLARS = 40
+# The jump integral is explicit, and stable if a step expects at most one jump. The coarsest level is 2.
+_STEPS_PER_JUMP = 0.6
 
 
 class TimeGrid:
@@ -61,6 +63,9 @@ class TimeGrid:
         shares = np.maximum(resolution.many_dates * self._spans / problem.expiry, 4 * self._spans / self._origins)
         least = np.maximum(resolution.least_steps * np.minimum(shares, 1.0), 1.0)
         wanted = np.maximum(in_stretch, least) * (self._ends - self._starts) / (math.pi / 2)
+        if problem.model.has_jumps:
+            rates = self._coefficients.jumps(self.breaks)[:, 0]
+            wanted = np.hypot(wanted, _STEPS_PER_JUMP * rates * self._spans * (self._ends - self._starts))
         # Where steps start from nothing the first can be a part of one, so that their number does not move the price.
         counts: Floats = np.where((self._starts == 0) & (wanted > 4), wanted, np.maximum(np.ceil(wanted - 1e-6), 1))
         return counts
@@ -97,7 +102,8 @@ def _breaks(problem: Problem) -> Floats:
 
 def _kept_breaks(problem: Problem, frozen: Floats) -> Floats | None:
     moved = frozen[1:-1] - (frozen[-1] - problem.expiry)
-    breaks, dates = np.concatenate(([0.0], moved[moved > SAME_TIME], [problem.expiry])), np.concatenate(problem.dates)
+    breaks = np.concatenate(([0.0], moved[moved > SAME_TIME], [problem.expiry]))
+    dates = np.concatenate((*problem.dates, problem.switches))
     return None if (abs(breaks[_nearest(breaks, dates)] - dates) > 2 * SAME_TIME).any() else breaks
 
 

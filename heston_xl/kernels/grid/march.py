@@ -1,7 +1,8 @@
 """Steps the equation in `layout.py` from the expiry back to today.
 
 The scheme is modified Craig-Sneyd (in 't Hout and Foulon, 2010), written for the change of u over a step. With A the
-operator, A0 its mixed term, A1 and A2 its parts along x and v, and P = (1 - theta dt A1)(1 - theta dt A2):
+operator, A0 its mixed term and jump integral, A1 and A2 its parts along x and v, and
+P = (1 - theta dt A1)(1 - theta dt A2):
 
     P first = dt A u
     P change = dt A u + (1/2 - theta) dt A first + theta dt A0 first
@@ -24,7 +25,8 @@ from heston_xl.kernels.grid.conditions import (
     revise_support,
 )
 from heston_xl.kernels.grid.interpolation import POINTS
-from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, KNOCK
+from heston_xl.kernels.grid.jumps import JumpTables, add_jumps, fill_jumps
+from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, JUMP_RATE, KNOCK
 from heston_xl.kernels.grid.stencils import STENCIL_SIZE, VARIANCE, fill_along_v, fill_along_x
 from heston_xl.kernels.grid.sweeps import BLOCK, FACTOR_ROWS, add_operator, factor_v, factor_x, solve_v, solve_x
 
@@ -54,11 +56,13 @@ def march(
     free: tuple[int, int],
     barriers: tuple[float, float],
     rebate: float,
+    jumps: JumpTables | None,
 ) -> None:
     """`alive` are the first and last nodes that a knock spares, and `free` those that the equation moves.
 
     The `barriers` are infinite where there is none. The first step is the expiry itself. Without a barrier, its
-    `payoff` allows for a dividend on that day, as a kink interpolates badly.
+    `payoff` allows for a dividend on that day, as a kink interpolates badly. Without `jumps`, their code is not
+    compiled.
     """
     u, support, total, first, change = fields[0], fields[1], fields[2], fields[3], fields[4]
     inverses, uppers = fields[5], fields[6]
@@ -75,11 +79,16 @@ def march(
             factor_x(inverses, uppers, along_x, along_v[VARIANCE], implicit)
             factor_v(factors, along_v, implicit)
             add_operator(total, support, u, along_x, along_v, dt, dt)
+            if jumps is not None and step[JUMP_RATE] > 0:
+                fill_jumps(jumps, x, step, free[0], free[1])
+                add_jumps(total, u, jumps, dt * step[JUMP_RATE])
             solve_x(first, total, inverses, uppers, along_x, along_v[VARIANCE], implicit)
             solve_v(first, factors, len(x))
             if american:
                 revise_support(support, total, u, first, gain)
             add_operator(change, total, first, along_x, along_v, dt / 2 - implicit, dt / 2)
+            if jumps is not None and step[JUMP_RATE] > 0:
+                add_jumps(change, first, jumps, dt / 2 * step[JUMP_RATE])
             solve_x(first, change, inverses, uppers, along_x, along_v[VARIANCE], implicit)
             solve_v(first, factors, len(x))
             if american:

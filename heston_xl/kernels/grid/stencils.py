@@ -5,7 +5,17 @@ Row i + 1 of `along_x` is for x[i], and column j + 1 of `along_v` for v[j], as i
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
-from heston_xl.kernels.grid.layout import CARRY, CENTRE, COVARIANCE, KAPPA, KAPPA_THETA, RATE, SCALE_SQUARED, XI_SQUARED
+from heston_xl.kernels.grid.layout import (
+    CARRY,
+    CENTRE,
+    COVARIANCE,
+    JUMP_DRIFT,
+    KAPPA,
+    KAPPA_THETA,
+    RATE,
+    SCALE_SQUARED,
+    XI_SQUARED,
+)
 
 # The columns of `along_x`. Diffusion is per unit of v, and the mixed term is the product of the two tables' CROSS.
 DIFFUSE_DOWN, DIFFUSE_UP, DRIFT_DOWN, DRIFT_HERE, DRIFT_UP, X_CROSS = range(6)
@@ -28,6 +38,7 @@ def fill_along_x(along_x: Floats, x: Floats, step: Floats, first_free: int, last
             lever, across = x[i] - step[CENTRE], 1 / (x[i + 1] - x[i - 1])
             row[DIFFUSE_DOWN] = step[SCALE_SQUARED] * lever * lever * across / (x[i] - x[i - 1])
             row[DIFFUSE_UP] = step[SCALE_SQUARED] * lever * lever * across / (x[i + 1] - x[i])
+            drift -= step[JUMP_DRIFT] * max(lever, 0.0)
             row[DRIFT_DOWN], row[DRIFT_UP] = -drift * across, drift * across
             row[X_CROSS] = step[COVARIANCE] * lever * across
         row[DRIFT_HERE] = -row[DRIFT_DOWN] - row[DRIFT_UP] - step[RATE]
