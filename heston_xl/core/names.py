@@ -120,7 +120,9 @@ def vocabulary(*columns: str, **synonyms: str) -> Callable[[str], tuple[str, int
     return named
 
 
-def require_fitting_label(label: object, name: str, ifail: int, cells: Sequence[Any] = (), what: str = "") -> None:
+def require_fitting_label(
+    label: object, name: str, ifail: int, cells: Sequence[Any] = (), what: str = "", any_meaning: bool = False
+) -> None:
     """Refuses a label over the argument or column `name` that has a unit we do not convert, or another meaning.
 
     `cells` are those under it: a unit does no harm to tenors, dates, text with its own % sign, or vols that are plainly
@@ -131,7 +133,12 @@ def require_fitting_label(label: object, name: str, ifail: int, cells: Sequence[
     start = f"{what or f'the range given for {name}'} is labelled {rules.shown(label)}"
     kind, stated = _KIND.get(name), unit(label[:200])
     other = (vocabulary(*(each for each in _KIND if each in SYNONYMS))(label[:200]) or (name,))[0]
-    if kind and len(squeezed(label)) > 1 and (_KIND[other] != kind or (name, other) == ("rate", "dividend")):
+    if (
+        kind
+        and not any_meaning
+        and len(squeezed(label)) > 1
+        and (_KIND[other] != kind or (name, other) == ("rate", "dividend"))
+    ):
         raise HestonError(ifail, f"{start}: check the order of the arguments", malformed=True)
     if stated is None or (stated in ("days", "weeks", "months") and kind not in ("time", None)):
         return

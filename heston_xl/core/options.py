@@ -102,9 +102,13 @@ class Options(NamedTuple):
     def expiries(self) -> Floats:
         return self.row(rules.EXPIRY)
 
+    def given_curve(self, term: Rule) -> Curve | None:
+        """None if the term was given as numbers. It is found by name, as a pickle holds copies of the rules."""
+        return next((curve for rule, curve in self.curves if rule.name == term.name), None)
+
     def curve(self, term: Rule, index: int) -> Curve:
         """The whole curve of the rate or the dividend that one option follows: a flat one, if it was a number."""
-        return dict(self.curves).get(term) or Curve(1.0, self.row(term)[index])
+        return self.given_curve(term) or Curve(1.0, self.row(term)[index])
 
     def under(self, curves: Mapping[Rule, Curve]) -> "Options":
         """These options, with the rows of those terms filled in from their curves."""

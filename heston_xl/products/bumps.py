@@ -11,7 +11,7 @@ from heston_xl.core.model import Model
 from heston_xl.core.rows import SCALE
 
 # Where there is no sampling error, a step is this share of the size that a simulation takes.
-_SMOOTH_SHARE = 1e-3
+_SMOOTH_SHARE = 1e-4
 # Sizes for a simulation: as large as leaves the difference near the derivative, since noise falls with the size.
 VARIANCE_SIZE, RATE_SIZE, SPOT_SIZE = 0.05, 0.005, 0.01
 # Of the spot, without sampling error: large enough that a second difference keeps six digits.

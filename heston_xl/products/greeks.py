@@ -73,14 +73,13 @@ def _revalue(contracts: Contracts, move: Move) -> Floats:
 
 def _moved(options: Options, move: Move) -> Options:
     """As time passes, the zero rate to each pillar and to the expiry holds still, as it does for a European."""
-    moved, curves = options.with_row(rules.SPOT, options.spots * (1 + move.spot)), dict(options.curves)
+    moved, curves = options.with_row(rules.SPOT, options.spots * (1 + move.spot)), {}
     for term in options.terms:
         if term.is_time:
             moved.row(term)[:] = np.maximum(options.row(term) - move.years, 0.0)
     for term, shift in zip(CURVED_TERMS, (move.rate, move.dividend), strict=True):
         moved.row(term)[:] += shift
-        if term in curves:
-            curve = curves[term]
+        if curve := options.given_curve(term):
             pillars = curve.expiries[
                 (curve.expiries > move.years) & (abs(curve.expiries - options.expiries[0]) > SAME_TIME)
             ]

@@ -18,15 +18,15 @@ MAX_PERIODS = 500_000
 
 def integral(options: Options, term: Rule, times: Floats) -> Floats:
     """The rate or the dividend, integrated from today to each option's own time."""
-    curve = dict(options.curves).get(term)
+    curve = options.given_curve(term)
     return options.row(term) * times if curve is None else curve.integral(times)
 
 
 def flat_carry(options: Options) -> Floats:
     """Rate less dividend, of those that were given as numbers. `curved_carry` has the rest."""
-    curves, carry = dict(options.curves), np.zeros(options.size)
+    carry = np.zeros(options.size)
     for term, sign in ((rules.RATE, 1.0), (rules.DIVIDEND, -1.0)):
-        if term not in curves:
+        if options.given_curve(term) is None:
             carry += sign * options.row(term)
     return carry
 
@@ -35,7 +35,7 @@ def curved_carry(options: Options, times: Floats) -> Floats:
     """Rate less dividend, of those that were given as curves, integrated to each of `times`."""
     carry = np.zeros(len(times))
     for term, curve in options.curves:
-        carry += curve.integral(times) if term is rules.RATE else -curve.integral(times)
+        carry += curve.integral(times) if term.name == rules.RATE.name else -curve.integral(times)
     return carry
 
 

@@ -126,9 +126,9 @@ def _blank_header(tall: Sequence[tuple[Block, Rule | None]]) -> bool:
             return False
     for block, rule in tall:
         for place, label in enumerate(block.cells[: block.width] if rule not in (None, rules.RELATIVE_STRIKES) else ()):
-            names.require_fitting_label(
-                label, block.name, Ifail.SHAPES, block.cells[block.width + place :: block.width]
-            )
+            # One column may well serve two arguments, so only a unit is held against a label.
+            below = block.cells[block.width + place :: block.width]
+            names.require_fitting_label(label, block.name, Ifail.SHAPES, below, any_meaning=True)
         block.cells[: block.width] = [None] * block.width
     return bool(tall)
 

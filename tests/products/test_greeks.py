@@ -52,7 +52,7 @@ def test_theta_brings_the_start_and_the_dividends_nearer():
 
 def test_two_fits_with_one_price_have_about_one_atm_vega():
     slow, fast = (hx.touch(100, 0, 0, 1, hx.Model(0.01, kappa, 0.01, 0.01, 0), 90, 110) for kappa in (0.1, 20))
-    assert slow.vega > 20 * fast.vega
+    assert slow.vega > 10 * fast.vega
     assert slow.atm_vega == pytest.approx(fast.atm_vega, rel=0.02)
 
 

@@ -60,3 +60,16 @@ def test_what_may_be_meant_is_not_flagged():
     assert price("ifail", strikes=column(1.0, 50.0, 100.0)) == column(0.0, 0.0, 0.0)
     assert call("HESTON_TOUCH", 1.09, 0.0, 0.0, 1.0, TABLE, 0.9, 1.2, None, None, "ifail") == [[0.0]]
     assert nag("ifail", sigmat=row(4.0, 0.2), discount=1.3) == [[0.0]]
+
+
+@pytest.mark.parametrize(
+    "found",
+    [
+        lambda: price(expiry=column("Expiry (days)", 30.0, 60.0)),
+        lambda: price(dividend=column("Dividend %", 1.0, 1.5)),
+        lambda: option("HESTON_ASIAN", column("days", 30.0, 60.0)),
+        lambda: nag(ts=column("ts (months)", 3.0, 9.0)),
+    ],
+)
+def test_a_range_labelled_in_another_unit_is_refused(found):
+    assert "drop the unit" in fault(found())
