@@ -14,6 +14,7 @@ from heston_xl.core.outcome import Outcome, payoff_and_slope
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.engines.grid.batch import Job, grouped, solve_jobs
+from heston_xl.engines.grid.forward_path import along_the_forward
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.products.cash_dividends import CashDividends
 from heston_xl.products.registry import LOWER, UPPER
@@ -43,7 +44,12 @@ def evaluate_knock_out(
     live = ~knocked & ~expired
     live[list(faults)] = False
     jobs = _jobs(options, np.flatnonzero(live), model, schedule, dividends, terms, faults)
-    values, unsolved = solve_jobs(jobs, options, "knock-out")
+    certain = [(job, along_the_forward(job.problem)) for job in jobs]
+    values, unsolved = solve_jobs((job for job, found in certain if found is None), options, "knock-out")
+    for job, found in certain:
+        if found is not None:
+            values["price"][job.places], values["delta"][job.places] = found[0] * job.units, found[1]
+            values["error"][job.places] = terms.tolerance[job.places] / 10
     values["price"][expired] = terms.cash[expired]
     if options.has(rules.STRIKES):
         payoff, slope = payoff_and_slope(options)

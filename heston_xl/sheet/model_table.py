@@ -76,7 +76,11 @@ def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
         both = f"{rules.shown(table.label(name))} and {rules.shown(table.labels[second])}"
         raise _unreadable(f"{block.name} labels {name} twice, as {both}")
     market = tables.find_table([table.labels], _MARKET, ("today", "spot"))
-    for label, cells in table.other_columns(but=() if market.missing else market.places.values()):
+    for label, cells in table.other_columns(
+        but=()
+        if len(market.places) < 2 or market.places.keys().isdisjoint(("today", "spot"))
+        else market.places.values()
+    ):
         _require_only_notes(block.name, label, cells)
     lines = list(zip(*table.columns(*table.places), strict=True))
     if lines and _is_note(lines[0]):

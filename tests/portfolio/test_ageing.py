@@ -75,7 +75,7 @@ def test_value_plus_cash_paid_has_no_jump(name):
     for days in range(DAYS):
         # Whether or not the history has today's close yet.
         today, tomorrow = on(days, days % 2), on(days + 1, (days + 1) % 2)
-        assert figures(trades, today)[0] + paid == pytest.approx(whole, rel=2e-3, abs=1e-9), days
+        assert figures(trades, today)[0] + paid == pytest.approx(whole, rel=1e-4, abs=1e-9), days
         ((cash,),) = checked(call("HESTON_EXPLAIN", trades, today, tomorrow, "paid"))
         paid, days_paid = paid + cash, days_paid + [days] * bool(cash)
     assert (paid, days_paid) == (pytest.approx(whole), paydays)

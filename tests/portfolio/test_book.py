@@ -11,7 +11,19 @@ import pytest
 import heston_xl as hx
 from heston_xl.portfolio import valuation
 from heston_xl.sheet import CellError, call, memo
-from tests.support.sample_book import MARKET, MARKET_FILE, TODAY, TRADES, day, figures, market, message, sample, table, total
+from tests.support.sample_book import (
+    MARKET,
+    MARKET_FILE,
+    TODAY,
+    TRADES,
+    day,
+    figures,
+    market,
+    message,
+    sample,
+    table,
+    total,
+)
 
 MODEL = hx.Model(
     0.0271,

@@ -12,8 +12,8 @@ from heston_xl.portfolio.vols import TENORS, Buckets
 from heston_xl.sheet import CellError, call
 from heston_xl.sheet.cells import Block
 from heston_xl.sheet.market_table import read_market
-from tests.support.sample_book import MARKET, MARKET_FILE, checked, day, figures, market, sample, table, total
 from tests.support.cells import TABLE, column, row
+from tests.support.sample_book import MARKET, MARKET_FILE, checked, day, figures, market, sample, table, total
 
 SAMPLE = hx.market(MARKET_FILE)
 MIXED = sample("T1", "T5", "T9", "T13", "T15", "T19", "T21", "T23", "T25", "T27", "T30")
@@ -146,7 +146,13 @@ def test_the_default_ladder_is_labelled_and_a_vast_one_is_refused():
 
 def test_the_parts_of_an_explain_are_revaluations_in_order_that_sum_to_the_profit():
     """Over a fixing, a knock, a coupon and an expiry, and between models whose intervals differ."""
-    coupons = {"product": "PAYOFF", "payoff": "0*spots+3", "dates": f"{day(1)};{day(40)}", "expiry": day(40)}
+    coupons = {
+        "product": "PAYOFF",
+        "start": day(0),
+        "payoff": "3*(spots>4200)",
+        "dates": f"{day(1)};{day(40)}",
+        "expiry": day(40),
+    }
     trades = table(
         option(4400, day(60)),
         option(4300, day(2)),
@@ -161,10 +167,9 @@ def test_the_parts_of_an_explain_are_revaluations_in_order_that_sum_to_the_profi
         markets.append(market(markets[-1], **step))
     found = hx.explain(trades, MARKET, markets[-1])
     assert found.paid == pytest.approx([0, 80, 0, 9, 3])
-    assert found.profit == pytest.approx(
-        np.subtract(figures(trades, markets[-1]), figures(trades, MARKET))[:2].tolist()[:1] + found.profit[1:].tolist()
-    )
-    assert found.profit[[1, 3]] == pytest.approx(np.array([80, 9]) - np.array(figures(trades, MARKET))[[1, 3]])
+    # With no start, the barrier would begin afresh in a book of the later day.
+    left = np.array([*figures(trades, markets[-1])[:3], 0.0])
+    assert found.profit[:4] == pytest.approx(left + found.paid[:4] - figures(trades, MARKET)[:4])
     assert found.time + found.spot + found.rates + found.vol == pytest.approx(found.profit)
     vanilla = [total(trades[:2], each) for each in markets]
     assert [found[part][0] for part in ("time", "spot", "rates", "vol")] == pytest.approx(np.diff(vanilla))

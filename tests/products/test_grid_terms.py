@@ -93,3 +93,10 @@ def test_a_bad_term_is_named(name, cells, message):
 def test_inputs_beyond_any_mesh_are_refused():
     with pytest.raises(hx.HestonError, match="IFAIL=15"):
         hx.touch(100, 0, 0, 1, hx.Model(1e300, 1, 1, 1e200, 0), 90)
+
+
+@pytest.mark.parametrize(("dates", "hit"), [(None, math.log(1.023) / 0.05), ("1M", 0.5)])
+def test_with_no_volatility_the_forward_decides_a_barrier(dates, hit):
+    found = hx.barrier("C", 100, 100, 0.05, 0, 1, hx.Model(1e-8, 1, 1e-8, 1e-4, 0), 0, [102.3, 120], "OUT", 2, dates)
+    assert found.price == pytest.approx([2 * math.exp(-0.05 * hit), 100 * -math.expm1(-0.05)])
+    assert found.delta == pytest.approx([0 if dates else 2 / 102.3, 1])

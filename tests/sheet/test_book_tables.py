@@ -10,9 +10,9 @@ import pytest
 import heston_xl as hx
 from heston_xl.demo import sample_chain
 from heston_xl.sheet import CellError, call
-from tests.support.sample_book import MARKET, MARKET_FILE, day, figures, market, message, table
 from tests.support.cells import TABLE, fault
 from tests.support.fits import CHAINS
+from tests.support.sample_book import MARKET, MARKET_FILE, day, figures, market, message, table
 
 CALL = {"call_put": "C", "strike": 4400.0, "expiry": day(200)}
 CLEAN = [
