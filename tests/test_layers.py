@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import heston_xl as hx
+from heston_xl.core import leverage
 from heston_xl.sheet import FUNCTIONS
 from heston_xl.sheet.cells import Block
 
@@ -51,6 +52,8 @@ def test_imports_point_down(layer):
 def test_a_twin_has_the_same_arguments(name):
     short = name.removeprefix("HESTON_")
     parameters = inspect.signature(getattr(hx, TWINS.get(short, short.lower()))).parameters.values()
+    # In a sheet a leverage is three more columns beside the model's table, and no argument.
+    parameters = [parameter for parameter in parameters if parameter.name not in leverage.NAMES]
     positional = [parameter.name for parameter in parameters if parameter.kind != parameter.KEYWORD_ONLY]
     declared = [argument.name.replace("lambda", "lam") for argument in FUNCTIONS[name].arguments]
     first = declared.index("show") if "show" in declared else len(declared)

@@ -30,6 +30,8 @@ class Search(progress.Listener):
     """
 
     def __init__(self, quotes: Quotes, robust: bool, start: Model | None = None) -> None:
+        if start:
+            start.require_no_leverage("a fit of its parameters")
         self.quotes, self.robust, self.start, self.iterations = quotes, robust, start, 0
         vols = outliers.without_spikes(quotes) if robust else quotes.vols
         self.guess = guess(quotes, vols, "classic" if start is None else start.form)

@@ -33,6 +33,7 @@ class Ifail(IntEnum):
     TRADES = 29
     MARKET = 30
     JUMPS = 31
+    LEVERAGE = 32
     UNEXPECTED = -99
     OUT_OF_MEMORY = -999
 

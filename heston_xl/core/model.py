@@ -2,7 +2,7 @@
 
 Both are one process. In each interval, dF/F = s sqrt(v) dW1 and dv = kappa (theta - v) dt + xi sqrt(v) dW2, with
 correlation rho. The classic form has s = 1; the scaled form, which is S30NCF's, has theta = 1. Either may add Bates's
-compensated lognormal jumps.
+compensated lognormal jumps, or a leverage that multiplies s.
 """
 
 from functools import lru_cache
@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from heston_xl.core import limits, rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.leverage import NAMES as LEVERAGE_NAMES
+from heston_xl.core.leverage import Leverage, read_leverage
 from heston_xl.core.parameters import FORMS, JUMPS, PARAMETERS, Parameter, in_order_of_codes, parameters_of
 from heston_xl.core.rows import DT, JUMP_RATE, ROWS, ROWS_WITH_JUMPS, V0
 from heston_xl.core.rules import Rule
@@ -44,16 +46,18 @@ class Model:
     intervals; the last one extends to any expiry, and those past the expiry are ignored.
 
     `jump_rate` (a year), `jump_mean` and `jump_vol` (of the log of a jump) are by interval too. Give all three or none.
+    So too `local_until`, `local_spot` and `leverage`, with a value for each node. They read back as `leverage.columns`.
 
     The parameters read back as attributes under the names of the model's own form (`lam` for lambda): a float for
     `v0` and `var0`, otherwise a read-only array with one value for each interval.
     """
 
-    __slots__ = ("_timed", "form", "initial_variance", "intervals")
+    __slots__ = ("_timed", "form", "initial_variance", "intervals", "leverage")
 
     form: Literal["classic", "scaled"]
     initial_variance: float
     intervals: Floats
+    leverage: Leverage | None
     _timed: bool
 
     def __init__(
@@ -67,11 +71,17 @@ class Model:
         jump_rate: ArrayLike | None = None,
         jump_mean: ArrayLike | None = None,
         jump_vol: ArrayLike | None = None,
+        *,
+        local_until: ArrayLike | None = None,
+        local_spot: ArrayLike | None = None,
+        leverage: ArrayLike | None = None,
     ) -> None:
         given: dict[str, object] = {"v0": v0, "kappa": kappa, "theta": theta, "xi": xi, "rho": rho}
         if not (jump_rate is jump_mean is jump_vol is None):
             given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
-        self._fill("classic", given, ts)
+        is_plain = local_until is local_spot is leverage is None
+        local = None if is_plain else read_leverage(local_until, local_spot, leverage)
+        self._fill("classic", given, ts, local)
 
     @classmethod
     def scaled(
@@ -85,21 +95,27 @@ class Model:
         jump_rate: ArrayLike | None = None,
         jump_mean: ArrayLike | None = None,
         jump_vol: ArrayLike | None = None,
+        *,
+        local_until: ArrayLike | None = None,
+        local_spot: ArrayLike | None = None,
+        leverage: ArrayLike | None = None,
     ) -> Self:
         """S30NCF's form: the variance is sigmat**2 times a process that starts at var0 and reverts to 1."""
         given: dict[str, object] = {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}
         if not (jump_rate is jump_mean is jump_vol is None):
             given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
-        return cls.from_parameters("scaled", given, ts)
+        return cls.from_parameters("scaled", given, ts, read_leverage(local_until, local_spot, leverage))
 
     @classmethod
-    def from_parameters(cls, form: str, parameters: dict[str, Any], ts: ArrayLike | None = None) -> Self:
-        """The inverse of `form`, `parameters` and `ts`."""
+    def from_parameters(
+        cls, form: str, parameters: dict[str, Any], ts: ArrayLike | None = None, leverage: Leverage | None = None
+    ) -> Self:
+        """The inverse of `form`, `parameters`, `ts` and `leverage`."""
         model = object.__new__(cls)
-        model._fill(form, parameters, ts)
+        model._fill(form, parameters, ts, leverage)
         return model
 
-    def _fill(self, form_name: str, parameters: dict[str, Any], ts: object) -> None:
+    def _fill(self, form_name: str, parameters: dict[str, Any], ts: object, leverage: Leverage | None) -> None:
         with_jumps = not parameters.keys().isdisjoint(_JUMP_NAMES)
         if with_jumps and (missing := [name for name in _JUMP_NAMES if parameters.get(name) is None]):
             reason = f"the model has no {' or '.join(missing)}: give all of {', '.join(_JUMP_NAMES)}, or none"
@@ -110,20 +126,32 @@ class Model:
         if ts is None and intervals.shape[1] > 1:
             reason = f"the parameters have {intervals.shape[1]} values, so ts must give the length of each interval"
             raise HestonError(Ifail.SHAPES, reason)
-        self._assign(form_name, _single(form.initial, parameters[form.initial.name]), intervals, ts is not None)
+        initial_variance = _single(form.initial, parameters[form.initial.name])
+        self._assign(form_name, initial_variance, intervals, ts is not None, leverage)
+        if leverage and self.has_jumps:
+            raise HestonError(Ifail.MODEL_TABLE, "the model has both jumps and a leverage: it may have only one")
 
     def with_values(self, initial_variance: float, intervals: Floats) -> "Model":
         """A model of this form that takes over `intervals`, unchecked: for a search that keeps within the rules."""
         model = object.__new__(Model)
-        model._assign(self.form, initial_variance, intervals, self._timed or intervals.shape[1] > 1)
+        model._assign(self.form, initial_variance, intervals, self._timed or intervals.shape[1] > 1, self.leverage)
         return model
 
-    def _assign(self, form: str, initial_variance: float, intervals: Floats, timed: bool) -> None:
+    def with_leverage(self, leverage: Leverage | None) -> "Model":
+        """The same parameters under another leverage, or none. Unchecked, as `with_values` is."""
+        model = object.__new__(Model)
+        model._assign(self.form, self.initial_variance, self.intervals, self._timed, leverage)
+        return model
+
+    def _assign(
+        self, form: str, initial_variance: float, intervals: Floats, timed: bool, leverage: Leverage | None
+    ) -> None:
         intervals.setflags(write=False)
         assign = object.__setattr__
         assign(self, "form", form)
         assign(self, "initial_variance", initial_variance)
         assign(self, "intervals", intervals)
+        assign(self, "leverage", leverage)
         assign(self, "_timed", timed)
 
     @property
@@ -148,6 +176,11 @@ class Model:
         if self.has_jumps:
             raise HestonError(Ifail.MODEL_TABLE, f"the model has a jump_rate above 0, and {method} cannot take jumps")
         return self.with_values(self.initial_variance, self.intervals[:ROWS].copy())
+
+    def require_no_leverage(self, method: str) -> None:
+        """For a `method` that cannot take a leverage: IFAIL 21 if there is one."""
+        if self.leverage:
+            raise HestonError(Ifail.MODEL_TABLE, f"the model has a leverage, and {method} cannot take one")
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -177,7 +210,8 @@ class Model:
         left = self.intervals[:, used:].copy()
         if used < len(changes):
             left[DT, 0] = changes[used] - years
-        return self.with_values(self.initial_variance, left)
+        later = self.with_values(self.initial_variance, left)
+        return later.with_leverage(self.leverage.after(years)) if self.leverage else later
 
     def __getattr__(self, name: str) -> Any:
         key = "lambda" if name == "lam" else name
@@ -194,10 +228,10 @@ class Model:
         raise AttributeError("a Model is immutable: build a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model.from_parameters, (self.form, self.parameters, self.ts)
+        return Model.from_parameters, (self.form, self.parameters, self.ts, self.leverage)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.form, self.initial_variance, self._timed, *self.intervals.ravel().tolist()
+        return self.form, self.initial_variance, self._timed, self.leverage, *self.intervals.ravel().tolist()
 
     def __eq__(self, other: object) -> bool:
         return self._identity() == other._identity() if isinstance(other, Model) else NotImplemented
@@ -209,6 +243,8 @@ class Model:
         named = {name.replace("lambda", "lam"): value for name, value in self.parameters.items()}
         jumps = {name: named.pop(name) for name in _JUMP_NAMES if name in named}
         named = ({**named, "ts": self.ts} if self.form == "classic" else {"ts": self.ts, **named}) | jumps
+        if self.leverage:
+            named |= dict(zip(LEVERAGE_NAMES, self.leverage.columns, strict=True))
         listed = ", ".join(f"{name}={np.squeeze(value).tolist()}" for name, value in named.items())
         return f"Model({listed})" if self.form == "classic" else f"Model.scaled({listed})"
 

@@ -60,6 +60,7 @@ def variance(
 
 
 def evaluate_variance(options: Options, model: Model, schedule: Schedule | None) -> Outcome:
+    model.require_no_leverage("a swap's formula")
     require_periods_within(model, (options.expiries,), schedule)
     variances, volatilities = strikes = np.empty((2, options.size))
     carry, faults = flat_carry(options), {}
@@ -98,6 +99,7 @@ def _jump_variances(intervals: Floats) -> Floats:
 
 def moments_of_returns(model: Model, ends: Floats) -> Floats:
     """The rows MEAN and MEAN_SQUARE, of the forward's log return from today or the end before to each of `ends`."""
+    model.require_no_leverage("a swap's formula")
     moments = np.empty((2, len(ends)))
     return_moments(model.intervals, model.initial_variance, ends, moments)
     return moments

@@ -1,14 +1,15 @@
 """The model as cells: reading a table as people lay it out, and laying one out."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from heston_xl.core import limits, names, rules, tables
+from heston_xl.core import leverage, limits, names, rules, tables
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.parameters import FORMS, JUMPS, in_order_of_codes
@@ -28,6 +29,7 @@ _LAYOUT = (
 # What HESTON_CALIBRATE and HESTON_FIT put beside the table under show="all".
 _FIT_REPORT = frozenset({"rmse", "maxerror", "iterations", "inside", "converged", "feller", "ifail", "message"})
 _MARKET = names.vocabulary(*names.MARKET_COLUMNS)
+_LEVERAGE = names.vocabulary(*leverage.NAMES)
 
 
 def _unreadable(reason: str) -> HestonError:
@@ -37,7 +39,9 @@ def _unreadable(reason: str) -> HestonError:
 @remembering
 def read_model(block: Block) -> Model:
     """From a model table, or a market table."""
-    form, columns = _labelled_columns(block)
+    form, table = _find_labels(block)
+    nodes = _nodes_of(table, block.name)
+    columns = _labelled_columns(table, block.name, nodes.places.values())
     for name in _NAMES[form]:
         if not columns.get(name):
             raise _unreadable(f"{block.name} has no {'value for ' if name in columns else ''}{name}")
@@ -54,7 +58,25 @@ def read_model(block: Block) -> Model:
     values = {name: column[0] if len(column) == 1 else np.array(column) for name, column in values.items()}
     values[initial.name] = one_value(columns[initial.name], initial)
     require_equal_lengths(dict(lines), {name for name, line in lines.items() if len(line) == 1 and name != "until"})
-    return Model.from_parameters(form, values, ts)
+    return Model.from_parameters(form, values, ts, _read_leverage(nodes))
+
+
+def _nodes_of(table: tables.Table, name: str) -> tables.Table:
+    """The columns of the leverage, under the same header."""
+    found = tables.find_table([table.labels], _LEVERAGE)
+    nodes = replace(table, places=found.places, missing=[], repeats=found.repeats)
+    nodes.require_clear_labels(name, Ifail.MODEL_TABLE)
+    return nodes
+
+
+def _read_leverage(nodes: tables.Table) -> leverage.Leverage | None:
+    if not nodes.places:
+        return None
+    lines = [line for line in zip(*nodes.columns(*leverage.NAMES), strict=True) if not all(map(is_blank, line))]
+    limits.require_within("the number of nodes of the leverage", len(lines), limits.MAX_LEVERAGE_NODES)
+    lines = lines[1:] if len(lines) > 1 and _is_note(lines[0]) else lines
+    columns = ((rule, tables.trimmed([line[at] for line in lines])) for at, rule in enumerate(leverage.COLUMNS))
+    return leverage.read_leverage(*(numbers_of(cells, rule, True) or None for rule, cells in columns))
 
 
 def _lengths(label: str, cells: Sequence[Any], numbered: bool) -> list[float]:
@@ -69,33 +91,29 @@ def _lengths(label: str, cells: Sequence[Any], numbered: bool) -> list[float]:
     return [end - before for before, end in pairwise([0.0, *ends])]
 
 
-def _labelled_columns(block: Block) -> tuple[str, dict[str, list[Any]]]:
-    """The form, and the cells under each label, without the empty lines and notes among them."""
-    form, table = _find_labels(block)
+def _labelled_columns(table: tables.Table, title: str, taken: Collection[int]) -> dict[str, list[Any]]:
+    """The cells under each label, without the empty lines and notes among them. `taken` are other columns in use."""
     for name, second in table.repeats.items():
         both = f"{rules.shown(table.label(name))} and {rules.shown(table.labels[second])}"
-        raise _unreadable(f"{block.name} labels {name} twice, as {both}")
+        raise _unreadable(f"{title} labels {name} twice, as {both}")
     market = tables.find_table([table.labels], _MARKET, ("today", "spot"))
-    for label, cells in table.other_columns(
-        but=()
-        if len(market.places) < 2 or market.places.keys().isdisjoint(("today", "spot"))
-        else market.places.values()
-    ):
-        _require_only_notes(block.name, label, cells)
+    is_market = len(market.places) > 1 and not market.places.keys().isdisjoint(("today", "spot"))
+    for label, cells in table.other_columns(but=(*taken, *(market.places.values() if is_market else ()))):
+        _require_only_notes(title, label, cells)
     lines = list(zip(*table.columns(*table.places), strict=True))
     if lines and _is_note(lines[0]):
         for name, unit in zip(table.places, lines[0], strict=True):
             stated = names.unit(unit) if isinstance(unit, str) else None
             is_large = any(isinstance(cell, Real) and abs(float(cell)) > 1 for cell in table.column(name))
             if stated and (is_large or stated != "percent"):
-                raise _unreadable(f"{block.name} gives {name} in {rules.shown(unit)}: use years, and fractions")
+                raise _unreadable(f"{title} gives {name} in {rules.shown(unit)}: use years, and fractions")
     if len(lines) > 1:
         lines = [line for line in lines if not all(map(is_blank, line))]
         lines = [line for line in lines if not _is_note(line)] or lines
     columns = {name: tables.trimmed([line[index] for line in lines]) for index, name in enumerate(table.places)}
     if columns.get("ts") and columns.get("until"):
-        raise _unreadable(f"{block.name} gives the intervals twice, as ts and as until")
-    return form, columns
+        raise _unreadable(f"{title} gives the intervals twice, as ts and as until")
+    return columns
 
 
 def _is_note(line: Sequence[Any]) -> bool:
@@ -171,9 +189,12 @@ def lay_out(form: str, given: Mapping[str, Block]) -> Rows:
 
 
 def columns_of(model: Model, values: Mapping[str, Any]) -> dict[str, list[Cell]]:
-    """`values`, one for each of the model's parameters, in the order of its table and beside its intervals."""
+    """`values`, one for each parameter, in the order of the model's table and beside its intervals and leverage."""
     named = {**values, "ts": model.ts}
-    return {label: np.ravel(named[label]).tolist() for label in LABELS[model.form] if named.get(label) is not None}
+    if model.leverage:
+        named |= dict(zip(leverage.NAMES, model.leverage.columns, strict=True))
+    labels = (*LABELS[model.form], *leverage.NAMES)
+    return {label: np.ravel(named[label]).tolist() for label in labels if named.get(label) is not None}
 
 
 def side_by_side(columns: Sequence[Sequence[Cell]]) -> Rows:

@@ -85,6 +85,8 @@ def run_kernel(
     small: bool,
 ) -> bool:
     """Call `value_options` until it is done, on every core unless the job is `small`. False if it was out of order."""
+    if model.leverage:
+        model.require_no_leverage("this function's Fourier method")
     count, tally = table.shape[1], np.zeros(3, np.int64)
     arguments = table, in_spot_terms, places, periods, model.intervals, model.initial_variance, terms, results, tally
     if small and value_options(*arguments):

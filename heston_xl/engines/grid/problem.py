@@ -51,6 +51,9 @@ class Problem:
     fixing_dates: Floats = field(default_factory=_none)
     fixing_shares: Floats = field(default_factory=_none)
 
+    def __post_init__(self) -> None:
+        self.model.require_no_leverage("the grid")
+
     @property
     def dates(self) -> tuple[Floats, ...]:
         return self.exercise_dates, self.watch_dates, self.drop_dates, self.fixing_dates

@@ -70,6 +70,7 @@ class TimeSteps(NamedTuple):
         old = np.cumsum(self.segments[DT])
         dates = old[self.ends[-len(times) :] - 1]
         new = np.maximum(old + np.interp(old, dates, times - dates), 0.0)
+        model.require_no_leverage("the simulation")
         passed = len(self.ends) - len(times)
         if passed:
             new[: self.ends[passed - 1]] = 0.0
@@ -102,6 +103,7 @@ def steps_to(model: Model, times: Floats, log_growths: Floats, settings: Setting
     """The user's steps, or those of European options to `times`. `log_growths` are the forward's up to each."""
     model = model.without_jumps("the simulation")
     segments, _, ends = timeline(model.intervals, times)
+    model.require_no_leverage("the simulation")
     with np.errstate(all="ignore"):
         needs = np.fmin(steps_between_dates(segments, ends, model.initial_variance, settings), 100 * limits.MAX_STEPS)
     # A hair over a whole number is rounding, and would give equal periods unequal steps.

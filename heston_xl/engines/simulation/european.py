@@ -61,6 +61,7 @@ def plan(options: Options, contracts: Floats, model: Model, settings: Settings, 
     # The least that the call can cost, so that a vast one is refused before it is planned.
     least = len(order) * (settings.paths + LEARNING_PATHS * (settings.method == "RM"))
     least += (int(np.count_nonzero(changes)) + len(order) // sharing) * limits.SETUP_PATH_STEPS
+    model.require_no_leverage("the simulation")
     limits.require_within("the work in path-steps", least, most_work)
     planned, work = [], 0.0
     for members in np.split(order, np.flatnonzero(changes) + 1):
