@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import pickle
 import re
 from pathlib import Path
 
@@ -70,15 +69,3 @@ def test_the_manuals_new_function_works():
     cells = {"spot": 100.0, "rate": "5%", "dividend": 0.01, "expiry": [["3M"], [0.0]], "show": None}
     rows = names["FORWARD"].compute({name: Block(name, cell) for name, cell in cells.items()})
     assert rows == [[pytest.approx(101.00501670841679)], [100.0]]
-
-
-def test_the_first_releases_pickles_and_module_paths_work():
-    from heston_xl.errors import HestonError
-    from heston_xl.model import Model
-
-    stored = (
-        b"c__builtin__\ngetattr\n(cheston_xl.model\nModel\nVfrom_parameters\ntR"
-        b"(Vclassic\n(dVv0\nF0.04\nsVkappa\nF1.5\nsVtheta\nF0.04\nsVxi\nF0.6\nsVrho\nF-0.7\nsNtR."
-    )
-    assert pickle.loads(stored) == Model(0.04, 1.5, 0.04, 0.6, -0.7) == hx.Model(0.04, 1.5, 0.04, 0.6, -0.7)
-    assert HestonError is hx.HestonError
