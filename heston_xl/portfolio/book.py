@@ -169,7 +169,7 @@ def unit_figures(trades: Sequence[Trade], market: Market, greeks: Collection[str
     known, needed = _remembered(market, len(trades)), {"price", *greeks}
     figures = [known.get(trade, {}) for trade in trades]
     new = [index for index, each in enumerate(figures) if not needed <= each.keys()]
-    for kind in by_engine([trades[index] for index in new]):
+    for kind in by_engine([trades[index] for index in new], market):
         places = [new[place] for place in kind]
         for index, found in zip(places, _figures([trades[index] for index in places], market, greeks), strict=True):
             known[trades[index]] = figures[index] = figures[index] | found

@@ -74,7 +74,7 @@ class Smile:
         """Derivatives to each lever of each bucket, along the first axis. Each bucket has its own `differences`."""
         return np.array(
             [
-                each.slope(lambda step, bucket=bucket, row=row: self._lever(bucket, row, step), size)  # type: ignore[misc]
+                each.slope(lambda step, bucket=bucket, row=row: self._lever(bucket, row, step), size, True)  # type: ignore[misc]
                 for row, size in _LEVERS
                 for bucket, each in enumerate(differences)
             ]
@@ -82,7 +82,7 @@ class Smile:
 
     def risks(self, valuation: Valuation, quantities: Floats | None = None) -> Floats:
         """For a point of each figure: with the axes figure, tenor, trade (unless `quantities` sum them) and batch."""
-        buckets, simulated = self.buckets, valuation.differences.simulated
+        buckets = self.buckets
         years = (np.array([trade.expiry for trade in valuation.trades]) - buckets.market.now) / dates.DAYS_A_YEAR
         starts = np.append(0.0, buckets.tenors[:-1])
         slopes = self.by_levers([valuation.differences_of(years > start + SAME_TIME) for start in starts])
@@ -92,7 +92,9 @@ class Smile:
         def figures(move: Move) -> Floats:
             return np.asarray(_FIGURES @ (self._gains * buckets.vols(move.model or buckets.model, self.log_strikes)))
 
-        jacobian = self.by_levers([Differences(figures, simulated)] * len(starts)).reshape(len(slopes), -1)
+        jacobian = self.by_levers([Differences(figures, valuation.differences.engine)] * len(starts)).reshape(
+            len(slopes), -1
+        )
         sizes = abs(jacobian).max(axis=1, keepdims=True)
         if not (sizes > 1e-7).all() or np.linalg.cond(jacobian / sizes) > _WORST_CONDITION:
             reason = "the model's smile cannot be moved at every tenor, as when xi is 0: vega_1pt is in HESTON_BOOK"
@@ -108,7 +110,7 @@ def evaluate_buckets(book: Book, smile: Smile) -> Risk:
         book.quantities_of(places),
         np.zeros((2, len(RISKS), len(smile.buckets.tenors))),
     )
-    for kind in by_engine(trades):
+    for kind in by_engine(trades, smile.buckets.market):
         valuation = Valuation([trades[index] for index in kind], smile.buckets.market, greeks=False)
         with np.errstate(all="ignore"):
             means, noise = bumps.estimate(smile.risks(valuation, quantities[kind]))

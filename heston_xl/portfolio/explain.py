@@ -10,7 +10,7 @@ from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.portfolio.book import Book, Column, finite, unit_figures
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Faults, Positions, add_fault, paths_of
+from heston_xl.portfolio.valuation import Faults, Positions, add_fault, engines_of, paths_of
 from heston_xl.products.ageing import Trade
 from heston_xl.products.bumps import LARGEST_NOISE, noise_warning
 
@@ -33,7 +33,7 @@ def evaluate_explain(book: Book, before: Market, after: Market, outputs: Collect
     faults = Faults()
     (first, noise), (last, later_noise) = (_prices(trades, market, faults) for market in (before, after))
     # The later steps share their paths, so all the noise of a simulation falls in the first.
-    paths, exact = paths_of(trades, after)[0], np.array([not trade.product.simulated for trade in trades], bool)
+    paths, exact = paths_of(trades, after)[0], engines_of(trades, after) != "simulation"
     prices, paid = [first], [np.zeros(len(trades))]
     for market in (timed, spotted, curved, after):
         positions, price = Positions(trades, [market], before.day), last.copy()

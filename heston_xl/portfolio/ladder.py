@@ -12,7 +12,7 @@ from heston_xl.core.model import Model
 from heston_xl.portfolio import vols
 from heston_xl.portfolio.book import Book
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Faults, Positions, add_fault, paths_of
+from heston_xl.portfolio.valuation import Faults, Positions, add_fault, engines_of, paths_of
 from heston_xl.products import bumps
 from heston_xl.products.ageing import Trade
 from heston_xl.products.bumps import Move
@@ -109,9 +109,9 @@ def _floating_delta(
 ) -> Floats:
     """What the legs' own deltas miss, where the spot is also a fixing or sets a proportional dividend."""
     floats = positions.floats.reshape(len(totals.trades), -1).any(axis=1)
-    simulated, missed = np.array([trade.product.simulated for trade in totals.trades]), np.zeros(len(spots))
-    for wanted, step in ((floats & simulated, bumps.SPOT_SIZE), (floats & ~simulated, bumps.SMOOTH_SPOT_STEP)):
-        if wanted.any():
+    engines, missed = engines_of(totals.trades, market), np.zeros(len(spots))
+    for engine, step in bumps.SPOT_STEPS.items():
+        if (wanted := floats & (engines == engine)).any():
             markets = [market.rolled(market.today + days, spot) for spot in spots.tolist()]
             nearby = [each.rolled(each.today, each.spot * (1 + side * step)) for each in markets for side in (-1, 0, 1)]
             found = Positions(totals.trades, nearby).values(

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heston_xl.core import dates, rules
 from heston_xl.core.arrays import Bools, Floats, Ints
@@ -43,6 +44,10 @@ class _Legs(NamedTuple):
     weights: Floats
     owners: Ints
     ids: Ints
+
+    @property
+    def are_simulated(self) -> bool:
+        return self.product.engine(self.market.model) == "simulation"
 
     def take(self, places: Ints | Bools | slice) -> "_Legs":
         table = np.ascontiguousarray(self.table[:, places])
@@ -82,8 +87,8 @@ class Positions:
                 self.floats[owner] = floats
         self._pieces = [piece for key, rows in groups.items() for piece in _pieces(key, rows, markets)]
         # The longest first, so that no core is left alone with it at the end.
-        self._pieces.sort(key=lambda legs: not legs.product.simulated)
-        self._batches = BATCHES if any(trade.product.simulated for trade in trades) else 1
+        self._pieces.sort(key=lambda legs: not legs.are_simulated)
+        self._batches = BATCHES if "simulation" in engines_of(trades, markets[0]) else 1
 
     def values(
         self,
@@ -104,7 +109,7 @@ class Positions:
             market = legs.market.shifted(move.rate, move.dividend)
             dividend = market.dividend if legs.product.takes_cash_dividends else market.whole_dividend
             # A mesh does not serve far from where it was chosen, as paths do.
-            kept = frozen._replace(ids=legs.ids) if frozen and (legs.product.simulated or not frozen.in_full) else None
+            kept = frozen._replace(ids=legs.ids) if frozen and (legs.are_simulated or not frozen.in_full) else None
             options = Options(legs.table.copy(), legs.product.rules, (len(legs.ids),), frozen=kept, greeks=greeks)
             options = options.under({rules.RATE: market.rate, rules.DIVIDEND: dividend})
             return Contracts(legs.product, options, move.model or market.model, legs.terms).evaluate(
@@ -150,7 +155,7 @@ def _apart(evaluate: Callable[[_Legs], Outcome], legs: _Legs) -> list[tuple[_Leg
 
 
 class Valuation:
-    """Trades that are all simulated, or none: their `first` values, and `differences` on that mesh or those paths."""
+    """Trades of one engine: their `first` values, and `differences` on that mesh or those paths."""
 
     def __init__(self, trades: Sequence[Trade], market: Market, greeks: bool, bumped: bool = True) -> None:
         self.trades, self.market, self.positions = trades, market, Positions(trades, [market])
@@ -179,7 +184,7 @@ class Valuation:
             found = self._bumped(positions, move, wanted) + positions.paid[:, None]
             return found if wanted is None else np.where(wanted[:, None], found, self._unmoved)
 
-        return Differences(revalue, self.trades[0].product.simulated)
+        return Differences(revalue, self.trades[0].product.engine(self.market.model))
 
     def _bumped(self, positions: Positions, move: Move, wanted: Bools | None) -> Floats:
         values, faults = positions.values(move, False, self._frozen and self._frozen._replace(bumps=True), wanted)
@@ -189,12 +194,18 @@ class Valuation:
 
 def paths_of(trades: Sequence[Trade], market: Market) -> tuple[Frozen, Faults]:
     """The paths that each trade takes here, for `Positions.values` on other markets of that day; and its faults."""
-    frozen, simulated = Frozen(np.zeros(0, np.int64), {}), np.array([trade.product.simulated for trade in trades])
+    frozen, simulated = Frozen(np.zeros(0, np.int64), {}), engines_of(trades, market) == "simulation"
     faults = Positions(trades, [market]).values(frozen=frozen, wanted=simulated).faults if simulated.any() else {}
     return frozen._replace(bumps=True, in_full=True), faults
 
 
-def by_engine(trades: Sequence[Trade]) -> list[list[int]]:
-    """The places of those that are simulated, and of the others, as their bumps differ in size. Neither is empty."""
-    kinds = ([index for index, trade in enumerate(trades) if trade.product.simulated is kind] for kind in (True, False))
-    return [places for places in kinds if places]
+def engines_of(trades: Sequence[Trade], market: Market) -> NDArray[np.str_]:
+    """That of each trade."""
+    engines = {product: product.engine(market.model) for product in {trade.product for trade in trades}}
+    return np.array([engines[trade.product] for trade in trades], np.str_)
+
+
+def by_engine(trades: Sequence[Trade], market: Market) -> list[list[int]]:
+    """The places of the trades of each engine, as their bumps differ in size."""
+    engines = engines_of(trades, market)
+    return [np.flatnonzero(engines == engine).tolist() for engine in np.unique(engines)]

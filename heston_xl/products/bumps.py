@@ -9,13 +9,15 @@ import numpy as np
 from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.model import Model
 from heston_xl.core.rows import SCALE
+from heston_xl.products.registry import Engine
 
-# Where there is no sampling error, a step is this share of the size that a simulation takes.
-_SMOOTH_SHARE = 1e-4
 # Sizes for a simulation: as large as leaves the difference near the derivative, since noise falls with the size.
-VARIANCE_SIZE, RATE_SIZE, SPOT_SIZE = 0.05, 0.005, 0.01
-# Of the spot, without sampling error: large enough that a second difference keeps six digits.
-SMOOTH_SPOT_STEP = 2e-4
+VARIANCE_SIZE, RATE_SIZE = 0.05, 0.005
+# The share of such a size that each engine takes. Even a frozen grid has noise, of up to 1e-8 of the spot where the
+# variance is stiff and exercise switches nodes on and off.
+_SHARES: dict[Engine, float] = {"simulation": 1.0, "grid": 0.1, "transform": 1e-4}
+# Of the spot: large enough for a second difference.
+SPOT_STEPS: dict[Engine, float] = {"simulation": 0.01, "grid": 2e-3, "transform": 2e-4}
 # A simulated Greek is flagged if its standard error is over this share of it.
 LARGEST_NOISE = 0.2
 
@@ -36,8 +38,8 @@ class Differences:
     So do the methods, and `estimate` makes a mean and a standard error of any sum of them.
     """
 
-    def __init__(self, revalue: Callable[[Move], Floats], simulated: bool) -> None:
-        self._revalue, self.simulated = revalue, simulated
+    def __init__(self, revalue: Callable[[Move], Floats], engine: Engine) -> None:
+        self._revalue, self.engine = revalue, engine
 
     @cached_property
     def _unmoved(self) -> Floats:
@@ -47,15 +49,16 @@ class Differences:
         """In value."""
         return self._revalue(move) - self._unmoved
 
-    def slope(self, move: Callable[[float], Move], size: float) -> Floats:
-        """The derivative along `move`. A simulation steps by `size` each way."""
-        if self.simulated:
-            return (self._revalue(move(size)) - self._revalue(move(-size))) / (2 * size)
-        return self.change(move(size * _SMOOTH_SHARE)) / (size * _SMOOTH_SHARE)
+    def slope(self, move: Callable[[float], Move], size: float, one_sided: bool = False) -> Floats:
+        """The derivative along `move`. A transform steps only one way, and so does a grid if `one_sided`."""
+        step = size * _SHARES[self.engine]
+        if self.engine == "transform" or (one_sided and self.engine == "grid"):
+            return self.change(move(step)) / step
+        return (self._revalue(move(step)) - self._revalue(move(-step))) / (2 * step)
 
     def to_spot(self) -> tuple[Floats, Floats]:
         """The first and second derivatives to a relative move in the spot."""
-        step = SPOT_SIZE if self.simulated else SMOOTH_SPOT_STEP
+        step = SPOT_STEPS[self.engine]
         up, down = self.change(Move(spot=step)), self.change(Move(spot=-step))
         return (up - down) / (2 * step), (up + down) / step**2
 

@@ -9,7 +9,7 @@ from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import read_schedule
 from heston_xl.core.today import as_of
 from heston_xl.products.cash_dividends import read_cash_dividends
-from heston_xl.products.registry import GREEKS, Product, Term
+from heston_xl.products.registry import GREEKS, PAYOFF, Product, Term
 from heston_xl.products.terms import read_fixings, read_word
 
 
@@ -23,7 +23,7 @@ class Contracts(NamedTuple):
 
     def evaluate(self, gamma: bool = False) -> Outcome:
         """The outputs that come with the price. A simulation gives `gamma` and `gamma_error` only on request."""
-        asked = {"gamma": True} if gamma and self.product.simulated else {}
+        asked = {"gamma": True} if gamma and self.product is PAYOFF else {}
         outcome: Outcome = self.product.evaluate(self.options, self.model, *self.terms, **asked)
         return outcome
 
@@ -45,7 +45,8 @@ def read_contracts(product: Product, today: object, **given: Any) -> Contracts:
     """From the arguments of the product's Python function, by their names."""
     with as_of(today):
         options = read_options(given.get("call_put", "C"), product.rules, [given[each.name] for each in product.rules])
-        options, model = options._replace(greeks=not product.refines_greeks), require_model(given["model"])
+        # On a grid, accurate Greeks can cost much more than the price, so they wait until they are read.
+        options, model = options._replace(greeks=product.engines != ("grid", "grid")), require_model(given["model"])
         return Contracts(product, options, model, tuple(_read(term, given[term.name]) for term in product.shared))
 
 

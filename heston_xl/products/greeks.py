@@ -39,7 +39,7 @@ def with_greeks(contracts: Contracts, names: Sequence[str]) -> Outcome:
         alike = contracts._replace(
             options=options._replace(frozen=frozen._replace(bumps=True), greeks=False).take(places)
         )
-        differences = Differences(partial(_revalue, alike), contracts.product.simulated)
+        differences = Differences(partial(_revalue, alike), contracts.product.engine(contracts.model))
         for name in names:
             with np.errstate(all="ignore"):
                 found[name][:, places] = bumps.estimate(_GREEKS[name](differences, alike))

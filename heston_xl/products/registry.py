@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from heston_xl.core import rules
 from heston_xl.core.errors import Ifail
+from heston_xl.core.model import Model
 from heston_xl.core.options import SPOT_TERMS
 from heston_xl.core.rules import Rule
 
@@ -19,6 +20,8 @@ UPPER = rules.not_negative("upper", Ifail.CONTRACT, default=0.0, is_money=True)
 REBATE = rules.not_negative("rebate", Ifail.CONTRACT, default=0.0, is_money=True)
 START = rules.not_negative("start", Ifail.CONTRACT, is_time=True)
 FIXINGS = rules.positive("fixings", Ifail.CONTRACT, is_money=True)
+
+Engine = Literal["simulation", "grid", "transform"]
 
 DATES_HELP = "Times in years, or one tenor such as 1M for every so often, counted back from the expiry."
 VALUED = {
@@ -80,9 +83,8 @@ class Product:
     sided: bool = True
     strike: Rule | None = rules.STRIKES
     expires: bool = True
-    simulated: bool = False
-    # Whether accurate Greeks cost it much more than its price.
-    refines_greeks: bool = False
+    # The noisiest that it may use, which sets the size of its bumps: without a leverage, and with one.
+    engines: tuple[Engine, Engine] = "transform", "simulation"
     traded: bool = True
     help: str = ""
     outputs: Mapping[str, str] = field(default_factory=lambda: VALUED)
@@ -114,6 +116,10 @@ class Product:
         """Its rule for ageing."""
         return self.code(f"age_{self.name.lower()}")
 
+    def engine(self, model: Model) -> Engine:
+        """Under that model."""
+        return self.engines[model.leverage is not None]
+
     def code(self, name: str) -> Callable[..., Any]:
         """A function of its module, which is loaded now if it has not been."""
         found: Callable[..., Any] = resolve_name(f"{__package__}.{self.module}:{name}")
@@ -132,8 +138,10 @@ _BARRIERS = (
 )
 _WATCHED = _dates("When the barriers are watched. Default: always.")
 _SAMPLED = replace(_dates("When returns are sampled. Default: continuously."), in_a_book="1B")
+_SIMULATED: tuple[Engine, Engine] = "simulation", "simulation"
+_NO_MODEL: tuple[Engine, Engine] = "transform", "transform"
 
-EUROPEAN = Product("EUROPEAN", "european.trade")
+EUROPEAN = Product("EUROPEAN", "european.trade", engines=("transform", "grid"))
 ASIAN = Product(
     "ASIAN",
     "asian",
@@ -142,12 +150,14 @@ ASIAN = Product(
         _word("average", "ARITHMETIC GEOMETRIC", "ARITHMETIC (default) or GEOMETRIC."),
         Term("fixings", "The values that are already fixed, today's among them.", "fixings"),
     ),
+    engines=("grid", "simulation"),
     help="Prices options with a fixed strike on the average of the spot.",
 )
 DIGITAL = Product(
     "DIGITAL",
     "digital",
     (_word("pays", "CASH ASSET", "CASH (default) pays 1. ASSET pays the spot at expiry."),),
+    engines=("transform", "grid"),
     help="Prices options that pay cash or the asset if they end in the money.",
     outputs={**VALUED, "density": "The risk-neutral density of the spot at expiry, at the strike. Not discounted."},
 )
@@ -180,7 +190,7 @@ AMERICAN = Product(
     "AMERICAN",
     "american",
     (_dates("When it can be exercised, and at expiry. Default: always."), _CASH_DIVIDENDS),
-    refines_greeks=True,
+    engines=("grid", "grid"),
     help="Prices American options or, with dates, Bermudans.",
     outputs={**VALUED, "premium": "The price less that of the European option, on the same cash dividends."},
 )
@@ -194,7 +204,7 @@ BARRIER = Product(
         _WATCHED,
     ),
     (_CASH_DIVIDENDS,),
-    refines_greeks=True,
+    engines=("grid", "grid"),
     help="Prices options that knock out or in, at one barrier or two.",
 )
 TOUCH = Product(
@@ -210,7 +220,7 @@ TOUCH = Product(
     (_CASH_DIVIDENDS,),
     sided=False,
     strike=None,
-    refines_greeks=True,
+    engines=("grid", "grid"),
     help="Prices one-touch and no-touch options that pay 1, on one barrier or two.",
 )
 # Its function also takes the settings of a simulation, so the sheet declares that one by hand.
@@ -220,17 +230,17 @@ PAYOFF = Product(
     (_dates("Default: the expiry."), Term("payoff", "A formula about one path.", "payoff", required=True)),
     sided=False,
     strike=rules.RELATIVE_STRIKES,
-    simulated=True,
+    engines=_SIMULATED,
     outputs={name: VALUED[name] for name in ("price", "delta")},
 )
 VARIANCE_SWAP = Product("VARIANCE_SWAP", "swaps", (_SAMPLED,), sided=False, strike=rules.VOL_STRIKES)
 VOLATILITY_SWAP = Product(
-    "VOLATILITY_SWAP", "swaps", (_SAMPLED,), sided=False, strike=rules.VOL_STRIKES, simulated=True
+    "VOLATILITY_SWAP", "swaps", (_SAMPLED,), sided=False, strike=rules.VOL_STRIKES, engines=_SIMULATED
 )
-FORWARD = Product("FORWARD", "linear", sided=False, strike=rules.FORWARD_STRIKES)
-SPOT = Product("SPOT", "linear", sided=False, strike=None, expires=False)
+FORWARD = Product("FORWARD", "linear", sided=False, strike=rules.FORWARD_STRIKES, engines=_NO_MODEL)
+SPOT = Product("SPOT", "linear", sided=False, strike=None, expires=False, engines=_NO_MODEL)
 # What is left of a trade whose payment is known.
-CASH = Product("CASH", "linear", sided=False, strike=None, traded=False)
+CASH = Product("CASH", "linear", sided=False, strike=None, traded=False, engines=_NO_MODEL)
 
 PRODUCTS = {each.name: each for each in list(globals().values()) if isinstance(each, Product)}
 

@@ -184,3 +184,17 @@ def test_on_a_quiet_day_delta_and_gamma_explain_the_spots_part():
 
 def test_markets_in_the_wrong_order_are_refused():
     assert "must not be earlier" in call("HESTON_EXPLAIN", sample("T1"), market(today=day(1)), MARKET)[0][0].message
+
+
+def test_an_americans_vega_is_not_lost_in_the_noise_of_a_stiff_model():
+    """As a fit over a day of earnings gives it."""
+    stiff = hx.Model(
+        0.0905, [111.24, 20.78, 64.42], [0.3737, 0.4717, 0.1736], [10.05, 1.21, 17.76], -0.17, [0.022, 0.077, 1]
+    )
+    on, put = (
+        hx.market(None, day(0), 100, 0.04, 0.01, stiff),
+        table(option(100, day(150), "P") | {"product": "AMERICAN"}),
+    )
+    ((down, up),) = hx.ladder(put, on, 0, [-0.01, 0.01]).change
+    assert hx.book(put, on).total.vega_1pt == pytest.approx((up - down) / 2, rel=0.005)
+    assert hx.buckets(put, on).vega.sum() == pytest.approx((up - down) / 2, rel=0.1)
