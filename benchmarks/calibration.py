@@ -82,6 +82,20 @@ def _small_surface() -> Iterator[Figure]:
 
     require(abs(ours(0) / theirs(0) - 1) < 0.03, f"squared errors of {ours(0):.2f} and {theirs(0):.2f}")
     yield ratio(f"{surface} flat fit, speed over QuantLib", ("QuantLib", theirs), ("ours", ours), at_least=10)
+
+    def ours_with_jumps(number):
+        forwards = nudged(DAX_SPOT, number) * np.exp(rates * days / 365)
+        fit = hx.fit({"expiry": days / 365, "strike": strikes, "forward": forwards, "vol": vols}, "FLAT", jumps=True)
+        return fit.rmse**2 * len(vols) * 1e4
+
+    def bates(number):
+        return peers.flat_fit(days, rates, strikes, nudged(DAX_SPOT, number), vols, jumps=True)
+
+    squares = ours_with_jumps(0), bates(0)
+    # The prior gives up a little of the fit, which QuantLib has no reason to do.
+    require(abs(squares[0] / squares[1] - 1) < 0.15, "squared errors of {:.2f} and {:.2f}".format(*squares))
+    name = f"{surface} flat fit with jumps, speed over QuantLib"
+    yield ratio(name, ("QuantLib", bates), ("ours", ours_with_jumps), rounds=5, at_least=10)
     each = np.diff(np.unique(days), prepend=0) / 365
     for name, ts, most in (
         ("flat", None, 181.6),

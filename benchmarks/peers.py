@@ -76,13 +76,19 @@ def piecewise_prices(case, sides) -> np.ndarray:
     return prices
 
 
-def flat_fit(days, rates, strikes, spot: float, vols) -> float:
+def flat_fit(days, rates, strikes, spot: float, vols, jumps: bool = False) -> float:
     """Levenberg-Marquardt on vol errors, set up as in QuantLib's own DAX test. Returns the squares in vol points."""
     pillars, first = np.unique(days, return_index=True)
     dates = [TODAY, *(TODAY + int(day) for day in pillars)]
     curve = ql.YieldTermStructureHandle(ql.ZeroCurve(dates, [rates[first[0]], *rates[first]], DAYS))
-    model = ql.HestonModel(flat_process(Model(0.1, 1.0, 0.1, 0.5, -0.5), ql.SimpleQuote(spot), curve))
-    engine, helpers = ql.AnalyticHestonEngine(model, 64), []
+    start, helpers = (curve, NO_RATES, ql.QuoteHandle(ql.SimpleQuote(spot)), 0.1, 1.0, 0.1, 0.5, -0.5), []
+    if jumps:
+        # The jumps that our own search begins with.
+        model = ql.BatesModel(ql.BatesProcess(*start, 0.3, -0.1, 0.2))
+        engine = ql.BatesEngine(model, 64)
+    else:
+        model = ql.HestonModel(ql.HestonProcess(*start))
+        engine = ql.AnalyticHestonEngine(model, 64)
     for day, strike, vol in zip(days, strikes, vols, strict=True):
         term, quote = ql.Period(int(day), ql.Days), ql.QuoteHandle(ql.SimpleQuote(vol))
         error = ql.BlackCalibrationHelper.ImpliedVolError

@@ -48,9 +48,9 @@ def calibrate(
 ) -> Calibration:
     """Minimise sum(weights * (model vol - vols)**2). A vol that is None, masked or 0 is left out.
 
-    `ts` asks for a piecewise fit. The result has the form of `start`, and its intervals unless `ts` is given. `fixed`
-    names parameters to hold at their starting values. AccuracyWarning names what is doubtful: no convergence, an
-    outlier, a parameter on a bound, or expiries that look like days.
+    `ts` asks for a piecewise fit. The result has the form of `start`, jumps included, and its intervals unless `ts` is
+    given. `fixed` names parameters to hold at their starting values. AccuracyWarning names what is doubtful: no
+    convergence, an outlier, a parameter on a bound, or expiries that look like days.
     """
     weights = 1.0 if weights is None else weights
     absent = left_out(strikes, expiry, vols, weights)
@@ -70,9 +70,7 @@ def evaluate_calibration(
     """`given` has the rows of QUOTE_TERMS. Returns the fit and, if anything about it is doubtful, IFAIL 14."""
     with np.errstate(all="ignore"):
         quotes = Quotes(given)
-        search = Search(
-            quotes, robust=False, start=None if start is None else require_model(start).without_jumps("a fit")
-        )
+        search = Search(quotes, robust=False, start=None if start is None else require_model(start))
         fit = search.run(None if ts is None else given_lengths(ts), fixed)
         rmse, largest, converged, warning = diagnose(quotes, fit, search.iterations, outlier_warnings(quotes, fit))
     return Calibration(fit.trial.model, rmse, largest, search.iterations, converged), warning

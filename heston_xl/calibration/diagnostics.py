@@ -59,7 +59,7 @@ def outlier_warnings(quotes: Quotes, fit: Fit) -> list[str]:
     # With fewer, a flat model can pass through any quote but one.
     if quotes.count < len(model.parameters) + 2 or not (abs(fit.errors) > 0.25 * _OUTLIER_SHARE * quotes.vols).any():
         return []
-    search = Search(quotes, robust=True)
+    search = Search(quotes, robust=True, jumps=model.has_jumps)
     if quotes.count >= _TOO_MANY_TO_BEND:
         unbent = quotes.errors(search.guess)
         if not any((_severity(quotes, model, errors) > 0.5).any() for errors in (fit.errors, unbent)):

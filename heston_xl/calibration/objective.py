@@ -73,8 +73,7 @@ class Objective:
         trial = self._trial(points, x)
         residuals = points.residuals(trial.vols)
         squares = float(residuals @ residuals) + points.leftover + floor
-        offsets, stiffness = x - self.prior.centre, self.prior.stiffness
-        factor = 1 + self.prior.least + float(stiffness @ offsets**2)
+        penalty, slope, curvature = self.prior.at(x)
 
         def jacobian() -> Floats:
             self._on_step()
@@ -82,4 +81,6 @@ class Objective:
             of_vols[~np.isfinite(of_vols)] = 0.0
             return points.jacobian(of_vols)
 
-        return Point(x, squares * factor, squares, residuals, offsets, stiffness * (squares / factor), jacobian)
+        return Point(
+            x, squares * (1 + penalty), squares, residuals, slope, curvature, squares / (1 + penalty), jacobian
+        )

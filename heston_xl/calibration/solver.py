@@ -23,14 +23,18 @@ _PATIENCE = 3
 
 
 class Point(NamedTuple):
-    """Near x, cost / squares times |residuals|**2 + stiffness @ offsets**2 changes as the cost does."""
+    """Near x, cost / squares times |residuals|**2 + prior_scale * penalty changes as the cost does.
+
+    `prior_slope` and `prior_curvature` are half the derivatives of the penalty.
+    """
 
     x: Floats
     cost: float
     squares: float
     residuals: Floats
-    offsets: Floats
-    stiffness: Floats
+    prior_slope: Floats
+    prior_curvature: Floats
+    prior_scale: float
     jacobian: Callable[[], Floats]
 
 
@@ -88,11 +92,11 @@ class _Around:
         self.at, self.point, self.low, self.high = at, point, low, high
         self.evaluations = 0
         self.jacobian = point.jacobian()
-        self.normal = self.jacobian.T @ self.jacobian + np.diag(point.stiffness)
+        self.normal = self.jacobian.T @ self.jacobian + np.diag(point.prior_scale * point.prior_curvature)
         self.slope = self._slope(point)
 
     def _slope(self, at: Point) -> Floats:
-        slope: Floats = at.residuals @ self.jacobian + self.point.stiffness * at.offsets
+        slope: Floats = at.residuals @ self.jacobian + self.point.prior_scale * at.prior_slope
         return slope
 
     def step(self, damping: float) -> _Step:

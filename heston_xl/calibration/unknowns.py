@@ -10,6 +10,7 @@ from heston_xl.core.model import Model
 from heston_xl.core.parameters import PARAMETERS, Parameter
 from heston_xl.core.rows import DT, V0
 from heston_xl.core.rules import located
+from heston_xl.core.timeline import between
 
 # In the search's variables: how far inside its bounds a start is put, and how near to one counts as on it.
 _MARGIN, _ON_A_BOUND = 2.0, 1e-3
@@ -19,8 +20,8 @@ _LEAST_SLOPE = 0.01
 class Unknowns:
     """The parameters of `template` that are not `fixed`, in the intervals that begin before `horizon`.
 
-    Each has an unknown for each interval, unless `ties` has its name. That gives a label to each interval, and
-    neighbours with the same label share one unknown.
+    Each has an unknown for each interval, unless `ties` has its name. That gives a label to each interval, and those
+    with the same label share one unknown, even past the horizon.
     """
 
     def __init__(
@@ -33,16 +34,17 @@ class Unknowns:
         entries: list[tuple[int, int, int]] = []
         for parameter in (PARAMETERS[name] for name in template.parameters if name not in fixed):
             labels, first = (ties or {}).get(parameter.name), len(self.parameters)
-            for interval in range(1 if parameter.row == V0 else self.interval_count):
-                if not interval or labels is None or labels[interval] != labels[interval - 1]:
-                    self.parameters.append(parameter)
-                entries.append((parameter.row, interval, len(self.parameters) - 1))
+            sharing: dict[int, list[int]] = {}
+            for interval in range(1 if parameter.row == V0 else template.intervals.shape[1]):
+                sharing.setdefault(interval if labels is None else labels[interval], []).append(interval)
+            for group in (group for group in sharing.values() if group[0] < self.interval_count):
+                entries += [(parameter.row, interval, len(self.parameters)) for interval in group]
+                self.parameters.append(parameter)
             self._spans.append((parameter, slice(first, len(self.parameters))))
         self._rows, self._intervals, self._owners = np.array(entries, np.intp).reshape(-1, 3).T
         self._firsts = np.flatnonzero(np.diff(self._owners, prepend=-1))
         self._bounds = np.reshape([each.bounds for each in self.parameters], (-1, 2)).T
         self.low, self.high = (self._through("forward", bound) for bound in self._bounds)
-        self.prior_weights: Floats = np.array([each.prior_weight for each in self.parameters])
 
     def _through(self, way: Literal["forward", "inverse", "slope"], values: Floats) -> Floats:
         mapped = np.empty(len(values))
@@ -51,8 +53,9 @@ class Unknowns:
         return mapped
 
     def of(self, model: Model) -> Floats:
-        """The unknowns at the values of `model`, which has the template's form, and its intervals or only one."""
-        table = np.broadcast_to(_table(model), self.template.intervals.shape)
+        """The unknowns at the values of `model`, which has the template's form, in the middle of each interval."""
+        table = between(model.intervals, np.cumsum(self.template.intervals[DT]))
+        table[V0] = model.initial_variance
         x = self._through("forward", table[self._rows, self._intervals][self._firsts].clip(*self._bounds))
         # On a bound such as a variance of zero or a correlation of 1, a search would have no slope to follow.
         inwards = np.select([x <= self.low, x >= self.high], [_MARGIN, -_MARGIN])
@@ -60,7 +63,9 @@ class Unknowns:
 
     def model(self, x: Floats) -> Model:
         """The template with these values of the unknowns."""
-        table = _table(self.template)
+        table = self.template.intervals.copy()
+        # Gradients have today's variance in the row of the lengths.
+        table[V0] = self.template.initial_variance
         table[self._rows, self._intervals] = self._through("inverse", x).clip(*self._bounds)[self._owners]
         initial_variance = float(table[V0, 0])
         table[DT] = self.template.intervals[DT]
@@ -83,10 +88,3 @@ class Unknowns:
             name = located(parameter.name, (self._intervals[self._firsts[index]],) if by_interval else ())
             found.append(f"{name} is on its {'upper' if upper else 'lower'} bound of {parameter.bounds[upper]:g}")
         return found
-
-
-def _table(model: Model) -> Floats:
-    """The model's intervals with today's variance in its row, as gradients have it."""
-    table = model.intervals.copy()
-    table[V0] = model.initial_variance
-    return table

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,6 +40,10 @@ def fit(
     min_delta: Annotated[str | None, _option("DELTA", "Leave out options of less delta. Default 0.05.")] = None,
     underlying: Annotated[str | None, _option("NAME", "Which one, in a chain of several.")] = None,
     ts: Annotated[str, _option("INTERVALS", "AUTO (default), FLAT, EACH, or lengths such as 3M,9M,1Y.")] = "AUTO",
+    jumps: Annotated[bool, typer.Option("--jumps", help="Fit jumps too, for steep short smiles.")] = False,
+    events: Annotated[
+        str | None, _option("DATES", "Known news, such as earnings, after the close of each: 2025-02-26,2025-05-28.")
+    ] = None,
     dividend: Annotated[
         str | None, _option("RATE", "The yield, where parity gives no forward. FX: the foreign rate.")
     ] = None,
@@ -62,6 +67,7 @@ def fit(
         "strangle": strangle,
         "column": [*map(_role_and_header, column)] if column else None,
     }
+    texts |= {"jumps": jumps or None, "events": _listed(events) if events else None}
     if output is not None and output.suffix.lower() != ".xlsx":
         raise HostError(f"--output {output} must end in .xlsx")
     if output is not None and output.exists() and output.samefile(chain):
@@ -71,6 +77,10 @@ def fit(
             _fit(chain, output, {name: text for name, text in texts.items() if text is not None}, ts)
     except HestonError as fault:
         raise HostError(_with_options(str(fault))) from None
+
+
+def _listed(text: str) -> list[str]:
+    return [part.strip() for part in re.split(";" if ";" in text else ",", text)]
 
 
 def _role_and_header(text: str) -> tuple[str, str]:
@@ -87,6 +97,7 @@ def _as_column_options(found: re.Match[str]) -> str:
 
 def _with_options(message: str) -> str:
     """A message that asks for an argument, in the words of this command."""
+    message = message.replace("give today", "give --today")
     message = message.replace("the name of one as spot", "the name of one as --underlying")
     message = message.replace("supply spot and rate", "supply --spot and --rate").replace(
         "any dividend", "any --dividend"
@@ -125,8 +136,9 @@ def _fit(path: Path, output: Path | None, texts: Arguments, ts: str) -> None:
             rows, given.get("today"), spot, rate, expiry, days, delta, dividend, exercise, columns=given.get("column")
         )
     lengths: Any = intervals[0] if isinstance(intervals[0], str) else intervals
-    result, warning = evaluate_fit(read_quote_table(cleaned.result), lengths, None, ())
-    _print_fit(cleaned.result, result)
+    times = _event_times(given, cleaned.result)
+    result, warning = evaluate_fit(read_quote_table(cleaned.result), lengths, None, (), "jumps" in given, times)
+    _print_fit(cleaned.result, result, given.get("events", ()))
     _print_dropped(cleaned.result)
     _print_reading(cleaned.result)
     for flag in filter(None, (cleaned.warning, warning)):
@@ -168,18 +180,29 @@ def _intervals(ts: str) -> list[float | str]:
 
     if is_words(ts) or not ts.strip():
         return [ts]
-    return [checked_number(part, rules.TS) for part in re.split(";" if ";" in ts else ",", ts)]
+    return [checked_number(part, rules.TS) for part in _listed(ts)]
+
+
+def _event_times(given: Arguments, quotes: "Quotes") -> list[float]:
+    from heston_xl.core import dates, rules
+    from heston_xl.core.today import as_of
+    from heston_xl.sheet.intervals import numbers_of
+
+    texts = dates.with_order_settled(given.get("events", []), rules.EVENTS.name, rules.EVENTS.ifail)
+    with as_of(given.get("today") if math.isnan(quotes.today) else quotes.today):
+        return numbers_of(texts, rules.EVENTS, len(texts) > 1)
 
 
 def _require_suitable(given: Arguments, is_fx: bool, name: str) -> None:
     kind = "an FX surface" if is_fx else "not an FX surface"
-    if unused := [each for each in (_ONLY_CHAINS if is_fx else _ONLY_SURFACES) if each in given]:
+    used = given.keys() - ({"today"} if "events" in given else set())
+    if unused := [each for each in (_ONLY_CHAINS if is_fx else _ONLY_SURFACES) if each in used]:
         raise HostError(f"--{unused[0].replace('_', '-')} does not apply, as {name} is {kind}")
     if is_fx and (missing := [f"--{each}" for each in ("spot", "rate", "dividend") if each not in given]):
         raise HostError(f"IFAIL=27: {name} is {kind}: supply {', '.join(missing)} (--dividend is the foreign rate)")
 
 
-def _print_fit(quotes: "Quotes", result: "MarketFit") -> None:
+def _print_fit(quotes: "Quotes", result: "MarketFit", events: Sequence[str]) -> None:
     from heston_xl.sheet.model_table import columns_of, under_labels
 
     errors, curve = result.expiries, quotes.curve
@@ -191,6 +214,8 @@ def _print_fit(quotes: "Quotes", result: "MarketFit") -> None:
     say(f"rmse {100 * result.rmse:.3f} vol points, and at most {100 * result.max_error:.3f}.{inside}")
     ending = "Converged" if result.converged else "Did not converge"
     say(f"{ending}. Feller's ratio is {result.feller:.3g}. The spot is {quotes.spot:.8g}.")
+    for event, move in zip(events, result.moves, strict=True):
+        say(f"The event at {event} has an implied move of {move:.1%}, as a standard deviation.")
     say("\nErrors by expiry, in vol points")
     columns = {
         "expiry": (curve["expiry"], ".4f"),

@@ -23,7 +23,7 @@ class Transform(NamedTuple):
 
 LOG = Transform(np.log, np.exp, np.exp)
 ATANH = Transform(np.arctanh, np.tanh, lambda x: np.cosh(x) ** -2)
-IDENTITY = Transform(np.positive, np.positive, np.ones_like)
+TENTHS = Transform(lambda value: 10 * value, lambda x: 0.1 * x, lambda x: np.full_like(x, 0.1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Parameter:
     """`rule` has its name, range and IFAIL code. `labels` are its other names, in letters and digits only.
 
     The `row` of today's variance is V0; any other is a row of the intervals. A fit keeps within `bounds` and moves the
-    variable that `transform` gives. `prior_weight` multiplies the square of that move in the prior.
+    variable that `transform` gives. `prior_weight` multiplies the square of that move in the prior. A rate that runs
+    away has a `usual` size, against which the prior also measures its rise.
     """
 
     rule: Rule
@@ -41,6 +42,7 @@ class Parameter:
     help: str
     transform: Transform = LOG
     prior_weight: float = 1.0
+    usual: float | None = None
 
     @property
     def name(self) -> str:
@@ -73,6 +75,7 @@ FORMS: dict[str, tuple[Parameter, ...]] = {
             (1e-3, 200.0),
             "Speed of mean reversion in each interval.",
             prior_weight=3.0,
+            usual=5.0,
         ),
         Parameter(
             rules.not_negative("theta", Ifail.VARIANCE_LEVEL),
@@ -105,6 +108,7 @@ FORMS: dict[str, tuple[Parameter, ...]] = {
             (1e-3, 200.0),
             "Speed of mean reversion in each interval.",
             prior_weight=3.0,
+            usual=5.0,
         ),
         _correlation("corr", "forward"),
         Parameter(
@@ -131,6 +135,7 @@ JUMPS = (
         "jumprate jumpintensity jumpfrequency jumpsperyear intensity",
         (1e-3, 100.0),
         "Mean number of jumps a year in each interval. Give all three jump parameters, or none.",
+        usual=5.0,
     ),
     Parameter(
         rules.finite("jump_mean", Ifail.JUMPS),
@@ -138,7 +143,7 @@ JUMPS = (
         "jumpmean meanlogjump logjumpmean",
         (-1.0, 1.0),
         "Mean of the log of a jump in each interval: -0.1 is a fall of about 10%.",
-        IDENTITY,
+        TENTHS,
     ),
     Parameter(
         rules.not_negative("jump_vol", Ifail.JUMPS),

@@ -166,6 +166,7 @@ RATE = finite("rate", Ifail.DISCOUNTING)
 DIVIDEND = finite("dividend", Ifail.DISCOUNTING)
 EXPIRY = not_negative("expiry", Ifail.EXPIRY, is_time=True)
 S30NCF_EXPIRY = positive("expiry", Ifail.EXPIRY, FINITE_MAX, is_time=True)
+EVENTS = not_negative("events", Ifail.EXPIRY, is_time=True)
 DATES = finite("dates", Ifail.CONTRACT, is_time=True)
 
 TS = positive("ts", Ifail.TS, is_time=True)

@@ -13,17 +13,16 @@ from heston_xl.chains.table import Quotes
 from heston_xl.core.date_system import DAYS_TO_1904
 from heston_xl.core.dates import SerialFrom1904
 from heston_xl.demo import fields, fit_parts, style
-from heston_xl.demo.page import Page, only_message
+from heston_xl.demo.page import Page
 from heston_xl.hosts.embedded.addresses import Area, address
 from heston_xl.hosts.embedded.recalculate import Recalculated, recalculate
 from heston_xl.hosts.files import HostError
 
-_FIT, _QUOTES, _DROPPED = "Fit", "Quotes", "Dropped"
+_FIT, _MODEL, _QUOTES, _DROPPED = "Fit", "Model", "Quotes", "Dropped"
 # Excel recalculates on opening a file from an older engine than its own, which without the add-in loses every value.
 _CURRENT_ENGINE = 191029
 _MOST_CHARTS = 4
 _DRAWN = ("QuoteExpiries", "QuoteStrikes", "QuoteVols", "ModelVols")
-_FIT_CALL = "HESTON_FIT(QuoteTable,Intervals,,,"
 _DATE, _PLAIN = {"num_format": "yyyy-mm-dd"}, {"num_format": "General"}
 # For each argument: its label, its defined name, its format and its note.
 _INPUTS = {
@@ -45,7 +44,10 @@ _FX_INPUTS = {
 
 
 class Download(NamedTuple):
-    """`arguments` are those of HESTON_QUOTES, or with `is_fx` of HESTON_FX_QUOTES. `quotes` is what they gave."""
+    """`arguments` are those of HESTON_QUOTES, or with `is_fx` of HESTON_FX_QUOTES, and `quotes` is what they gave.
+
+    `jumps` and `events` among them are for HESTON_FIT.
+    """
 
     name: str
     rows: Sequence[Sequence[Any]]
@@ -53,6 +55,10 @@ class Download(NamedTuple):
     arguments: Mapping[str, Any]
     ts: Sequence[float | str]
     quotes: Quotes
+
+    @property
+    def has_jumps_or_events(self) -> bool:
+        return "jumps" in self.arguments or "events" in self.arguments
 
     @property
     def from_1904(self) -> bool:
@@ -87,6 +93,16 @@ def _call(download: Download, show: str) -> str:
     return f"HESTON_QUOTES(Chain,ValuationDate,Underlying_Spot,{rate},ExpiryDate,{days},{delta},{rest})"
 
 
+def _fit_call(download: Download, show: str = "") -> str:
+    """`show` is as the formula has it: text in quotes, or a range."""
+    arguments = download.arguments
+    events = _constant([[event] for event in arguments["events"]]) if "events" in arguments else ""
+    own_day = not np.isnan(download.quotes.today)
+    today = _call(download, "today") if own_day else "ValuationDate" if "today" in arguments else ""
+    later = f",{today if events else ''},{'TRUE' if 'jumps' in arguments else ''},{events}".rstrip(",")
+    return f"HESTON_FIT(QuoteTable,Intervals,,,{show}{later})"
+
+
 def build(download: Download) -> bytes:
     """With formulas, and no values yet."""
     content = io.BytesIO()
@@ -96,7 +112,7 @@ def build(download: Download) -> bytes:
         book.set_calc_mode("auto", _CURRENT_ENGINE)
         book.calc_on_load = False
         book.set_size(2200, 1400)
-        for name in (_FIT, _QUOTES, _DROPPED, CHAIN_SHEET):
+        for name in (_FIT, *[_MODEL] * download.has_jumps_or_events, _QUOTES, _DROPPED, CHAIN_SHEET):
             book.add_worksheet(name)
         full = [_chain(book, download), _quotes(book, download), _dropped(book, download)]
         _fit(book, download, full)
@@ -127,7 +143,7 @@ def _quotes(book: Any, download: Download) -> str:
     last = 4 + _with_room(len(download.quotes.quotes["vol"]))
     fit_parts.table(page, f"B4:J{last}", _call(download, "quotes"), fit_parts.QUOTE_FORMATS, name="QuoteTable")
     formats = fit_parts.FITTED_FORMATS[-2:]
-    fitted = f'{_FIT_CALL}"quotes")'
+    fitted = _fit_call(download, '"quotes"')
     for column, place, look in zip("KL", (10, 11), formats, strict=True):
         where, call = f"{column}4:{column}{last}", f"INDEX({fitted},0,{place})"
         fit_parts.table(page, where, call, [look], name=("ModelVols", "ModelPrices")[place - 10])
@@ -155,23 +171,27 @@ def _fit(book: Any, download: Download, full: list[str]) -> None:
     expiries = _with_room(len(download.quotes.curve["expiry"]), 4)
     intervals = expiries if "EACH" in map(str.upper, map(str, download.ts)) else max(len(download.ts), 5) + 1
     page.message("B14", f'IFERROR({_call(download, "message")},"")', "Message_Quotes")
-    page.message("B15", f'IF(ISERROR({_QUOTES}!B4),"",{only_message(_FIT_CALL.removesuffix(","))})', "Message_Fit")
-    full = [*full, f"IFERROR(ROWS({_FIT_CALL})),0)>ROWS(FittedModel)", f"ISNUMBER(INDEX(FitByExpiry,{expiries + 1},1))"]
+    message, model = _fit_call(download, '"message"'), _fit_call(download)
+    page.message("B15", f'IF(ISERROR({_QUOTES}!B4),"",IFERROR({message},""))', "Message_Fit")
+    full = [*full, f"IFERROR(ROWS({model}),0)>ROWS(FittedModel)", f"ISNUMBER(INDEX(FitByExpiry,{expiries + 1},1))"]
     overflow = "A table has outgrown its range, and is cut short: run heston-xl fit again."
     page.message("B16", f'IF(OR({",".join(full)}),"{overflow}","")', "Message_Size")
 
     page.section("B17:H17", "Quality")
     page.row("B18", ["RMSE", "Max error", "Inside", "Feller", "Converged"], style.HEADER)
-    page.array("B19:F19", f"{_FIT_CALL}B18:F18)", ["0.000%", "0.000%", "0%", "0.00", '"yes";;"no"'], name="FitQuality")
+    formats = ["0.000%", "0.000%", "0%", "0.00", '"yes";;"no"']
+    page.array("B19:F19", _fit_call(download, "B18:F18"), formats, name="FitQuality")
     page.section("B21:H21", "Model")
-    where = f"B22:G{22 + intervals}"
-    fit_parts.table(
-        page, where, f"{_FIT_CALL})", fit_parts.MODEL_FORMATS, style.KEY_RESULT, name="FittedModel", narrows=True
-    )
-    top = 24 + intervals
+    if download.has_jumps_or_events:
+        page.text("B22", f"It is on the sheet {_MODEL}.", style.NOTE)
+        _model(book, download, intervals)
+        top = 24
+    else:
+        where, top = f"B22:G{22 + intervals}", 24 + intervals
+        fit_parts.table(page, where, model, fit_parts.MODEL_FORMATS, style.KEY_RESULT, name="FittedModel", narrows=True)
     page.section(f"B{top}:H{top}", "Errors in vol, by expiry")
     where = f"B{top + 1}:H{top + 1 + expiries}"
-    fit_parts.table(page, where, f'{_FIT_CALL}"expiries")', fit_parts.EXPIRY_FORMATS, name="FitByExpiry")
+    fit_parts.table(page, where, _fit_call(download, '"expiries"'), fit_parts.EXPIRY_FORMATS, name="FitByExpiry")
     below = _charts(page, download.quotes)
     page.section(f"J{below}:N{below}", "Curve")
     where = f"J{below + 1}:N{below + 1 + expiries}"
@@ -179,11 +199,26 @@ def _fit(book: Any, download: Download, full: list[str]) -> None:
     page.sheet.print_area(f"A1:U{max(top, below) + 1 + expiries}")
 
 
+def _model(book: Any, download: Download, intervals: int) -> None:
+    """A sheet of its own, as jumps make it too wide to stand beside the charts."""
+    page = Page(book, _MODEL, "Model", "The fitted model. Any function takes it by the name FittedModel.", [84] * 9)
+    events = download.arguments.get("events", ())
+    last, call = 4 + intervals + 2 * len(events), _fit_call(download)
+    fit_parts.table(page, f"B4:J{last}", call, ["0.00000"] * 9, style.KEY_RESULT, name="FittedModel", narrows=True)
+    if events:
+        page.row(f"B{last + 2}", ["Event", "Implied move"], style.HEADER)
+        for row, event in enumerate(events, start=last + 2):
+            fit_parts.write_text(page.sheet, row, 1, event)
+        where = f"C{last + 3}:C{last + 2 + len(events)}"
+        page.array(where, _fit_call(download, '"moves"'), fit_parts.VOL, name="EventMoves")
+
+
 def _inputs(page: Page, download: Download) -> None:
     page.section("B4:H4", "Inputs")
-    for row, (argument, (label, name, look, note)) in enumerate(
-        (_FX_INPUTS if download.is_fx else _INPUTS).items(), start=5
-    ):
+    inputs = dict(_FX_INPUTS if download.is_fx else _INPUTS)
+    if download.is_fx and "today" in download.arguments:
+        inputs["today"] = (*_INPUTS["today"][:3], "for the events")
+    for row, (argument, (label, name, look, note)) in enumerate(inputs.items(), start=5):
         page.text(f"B{row}", label)
         value = download.arguments.get(argument)
         if look is _DATE and isinstance(value, float) and download.from_1904:

@@ -27,7 +27,9 @@ _LAYOUT = (
     "along the top or down the side, with ts for more than one interval"
 )
 # What HESTON_CALIBRATE and HESTON_FIT put beside the table under show="all".
-_FIT_REPORT = frozenset({"rmse", "maxerror", "iterations", "inside", "converged", "feller", "ifail", "message"})
+_FIT_REPORT = frozenset(
+    {"rmse", "maxerror", "iterations", "inside", "converged", "feller", "moves", "ifail", "message"}
+)
 _MARKET = names.vocabulary(*names.MARKET_COLUMNS)
 _LEVERAGE = names.vocabulary(*leverage.NAMES)
 

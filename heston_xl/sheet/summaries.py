@@ -22,6 +22,8 @@ class Summary(NamedTuple):
     others: Mapping[str, Mapping[str, list[Cell]]] = {}
     # Those that are longer than a figure, and have no header.
     columns: Mapping[str, list[Cell]] = {}
+    # Columns that follow `ifail` and `message` under "all", so that no released one moves.
+    added: Mapping[str, list[Cell]] = {}
 
 
 def whole_book(given: Given, terms: Sequence[Rule]) -> Options:
@@ -34,9 +36,9 @@ def whole_book(given: Given, terms: Sequence[Rule]) -> Options:
 
 def summarised(given: Given, summarise: Callable[[Given], Summary], show: Show, whole: str) -> Rows:
     """`whole` is the name under which `show` asks for the labelled table."""
-    table, figures, fault, others, own = summarise(given)
+    table, figures, fault, others, own, added = summarise(given)
     columns: dict[str, list[Cell]] = {**table, **own, **{name: [value] for name, value in figures.items()}}
-    columns |= {"ifail": [0.0], "message": [""]}
+    columns |= {"ifail": [0.0], "message": [""], **added}
     tables = {whole: table, **others} if table else {}
     outputs = tuple(columns) if show.everything else show.outputs or (whole,)
     wanted: list[tuple[str, list[Cell]]] = []

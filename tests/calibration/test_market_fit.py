@@ -249,7 +249,7 @@ def test_cells_may_have_titles_padding_tenors_and_columns_in_any_order():
     padding = [[filler] * 9 for filler in ("", None, CellError("#N/A"))]
     assert shown([["SPX", *[None] * 8], *messy[:5], *padding, *messy[5:], *padding], "all") == shown(plain, "all")
     header, first, *_ = shown(plain, "all")
-    assert " ".join(header[6:]) == "rmse max_error inside converged feller ifail message"
+    assert " ".join(header[6:]) == "rmse max_error inside converged feller ifail message moves"
     assert first[:5] == pytest.approx(flattened(TRUE), rel=0.01)
 
 

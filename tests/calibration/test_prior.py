@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import heston_xl as hx
+from heston_xl.calibration.prior import Prior
 from heston_xl.calibration.unknowns import Unknowns
 from heston_xl.core.rows import RHO
 from tests.support.fits import careful, flattened
@@ -92,3 +93,15 @@ def test_tied_intervals_share_an_unknown_and_sum_their_derivatives():
     gradients = np.zeros((1, *model.intervals.shape))
     gradients[0, RHO] = 1, 2, 4
     assert unknowns.jacobian(np.zeros(2), gradients).tolist() == [[3, 4]]
+
+
+@pytest.mark.parametrize("name", ["deribit_btc_2020", "cboe_spx_2023"])
+def test_mean_reversion_does_not_run_away_in_a_short_interval(name):
+    assert hx.fit(careful(name)).model.kappa.max() < 30
+
+
+def test_the_slope_of_the_prior_is_that_of_its_penalty():
+    prior = Prior(np.array([1.0, 0.5]), np.array([0.1, 0.2]), np.array([2.0, 3.0]), np.array([0.01, 0.02]))
+    x = np.array([2.0, 0.3])
+    differences = [(prior.at(x + step)[0] - prior.at(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(2)]
+    assert 2 * prior.at(x)[1] == pytest.approx(differences)

@@ -138,3 +138,20 @@ def test_columns_and_a_dividend_reach_the_report_and_the_workbook(run):
     assert (code, 'strike Basis "K" column A' in " ".join(text.split())) == (0, True)
     curve = values(openpyxl.load_workbook("fit.xlsx", data_only=True), "Curve")
     assert [row[4] for row in curve[1:3]] == pytest.approx([0.01, 0.01])
+
+
+def test_jumps_and_dated_events_reach_the_report_and_the_workbook(run):
+    code, text = run(TWO, *OPTIONS, "--ts", "FLAT", "--jumps", "--events", "2026-03-02,9M", "-o", "book.xlsx")
+    expected = hx.fit(hx.quotes(TWO, "2026-01-05", "ABC"), "FLAT", jumps=True, events=[56 / 365, 0.75])
+    assert (code, f"implied move of {expected.moves[0]:.1%}" in text) == (0, True)
+    book = openpyxl.load_workbook("book.xlsx", data_only=True)
+    assert np.ravel(values(book, "EventMoves")) == pytest.approx(expected.moves, rel=1e-4)
+    assert values(book, "FittedModel")[1][6] == pytest.approx(expected.model.jump_rate[0], rel=1e-4)
+
+
+def test_an_fx_surface_takes_today_for_its_events(run):
+    surface = [["", "ATM", "25D RR", "25D BF"], ["3M", 9, -0.6, 0.2], ["6M", 10, -0.8, 0.25], ["1Y", 9.6, -1, 0.3]]
+    options = "--spot", "1.25", "--rate", "5%", "--dividend", "0.02", "--ts", "FLAT", "--events", "2026-05-05"
+    assert "give --today" in run(surface, *options)[1]
+    assert run(surface, *options, "--today", "2026-01-05", "-o", "fx.xlsx")[0] == 0
+    assert values(openpyxl.load_workbook("fx.xlsx", data_only=True), "FittedModel")[1][0] == pytest.approx(120 / 365)

@@ -1,13 +1,13 @@
 """Fitting a model to quotes."""
 
-from heston_xl.core import rules
+from heston_xl.core import names, rules
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import SPOT_TERMS
 from heston_xl.sheet.cells import Block
 from heston_xl.sheet.declaration import TODAY, Argument, summary
 from heston_xl.sheet.functions.arguments import MARKET, MODEL_COLUMNS, STRIKES, optional_not_zero
-from heston_xl.sheet.intervals import read_arrays
+from heston_xl.sheet.intervals import numbers_of, read_arrays
 from heston_xl.sheet.memo import shared
 from heston_xl.sheet.model_table import columns_of, read_model
 from heston_xl.sheet.numbers import is_words
@@ -34,14 +34,34 @@ def _fit(given: Given) -> Summary:
 
     quotes, words = read_quote_table(given["quotes"]), given["ts"].filled(Ifail.TS)
     ts = str(words[0]) if len(words) == 1 and is_words(words[0]) else _lengths(given["ts"])
-    fit, warning = shared(evaluate_fit, quotes, ts, *_start_and_fixed(given))
+    fit, warning = shared(
+        evaluate_fit, quotes, ts, *_start_and_fixed(given), _jumps(given["jumps"]), _events(given["events"])
+    )
     figures = {name: as_cell(getattr(fit, name)) for name in ("rmse", "max_error", "inside", "converged", "feller")}
     tables = {"expiries": as_cells(fit.expiries), "quotes": as_cells(fit.quotes)}
-    return Summary(columns_of(fit.model, fit.model.parameters), figures, warning, tables)
+    return Summary(
+        columns_of(fit.model, fit.model.parameters), figures, warning, tables, added={"moves": [*fit.moves] or [""]}
+    )
 
 
 def _lengths(ts: Block) -> tuple[float, ...] | None:
     return None if ts.empty() else tuple(read_arrays([ts], [rules.TS])[0])
+
+
+def _jumps(jumps: Block) -> bool:
+    cell = jumps.only(Ifail.JUMPS)
+    word = names.squeezed(cell) if isinstance(cell, str) else cell
+    if word not in (None, 0, 1, "false", "true"):
+        raise HestonError(Ifail.JUMPS, f"jumps = {rules.shown(cell)}, must be TRUE or FALSE", malformed=True)
+    return word in (1, "true")
+
+
+def _events(events: Block) -> tuple[float, ...]:
+    cells = events.filled(Ifail.EXPIRY)
+    # A label may stand first. Words with digits may be a date.
+    if len(cells) > 1 and is_words(cells[0]) and not any(map(str.isdigit, cells[0])):
+        cells = cells[1:]
+    return tuple(numbers_of(cells, rules.EVENTS, len(cells) > 1))
 
 
 def _start_and_fixed(given: Given) -> tuple[Model | None, tuple[str, ...]]:
@@ -49,7 +69,7 @@ def _start_and_fixed(given: Given) -> tuple[Model | None, tuple[str, ...]]:
     return start, tuple(map(str, given["fixed"].filled(Ifail.UNKNOWN_NAME)))
 
 
-_START = optional_not_zero("start", "A model table to start from. The result takes its form.")
+_START = optional_not_zero("start", "A model table to start from. The result takes its form, and has jumps if it does.")
 _FIXED = optional_not_zero("fixed", 'Parameters to hold at their starting values, such as "kappa, rho".')
 _ERRORS = {
     "model": "The fitted model table.",
@@ -94,9 +114,17 @@ DECLARED = (
             "feller": "The least 2 kappa theta / xi^2. Below 1, the variance can reach zero.",
             "expiries": "A table of the errors by expiry.",
             "quotes": "The quote table, with model_vol and model_price added.",
+            "moves": "Each event's implied move: the standard deviation of that day's return. 0.1 is 10%.",
         },
         MODEL_COLUMNS,
         warm_up=[([["expiry", "strike", "forward", "vol"], *([1.0, k, 100.0, vol] for k, vol in _SOME_QUOTES)],)],
-        later=(TODAY,),
+        later=(
+            TODAY,
+            optional_not_zero("jumps", "TRUE to fit one set of jump parameters as well. A start's are always fitted."),
+            optional_not_zero(
+                "events",
+                "Times of known news, such as earnings: each starts a day with its own vol. A date is its close.",
+            ),
+        ),
     ),
 )
