@@ -142,11 +142,11 @@ GRID = {
 OTHER_ENGINES = {
     "monte_carlo": lambda model: hx.monte_carlo("C", 100, *MARKET, model, paths=4096).price,
     "payoff": lambda model: hx.payoff("MAX(final - strike, 0)", 100, *MARKET, model, paths=4096).price,
+}
+FOURIER = {
     "calibrate": lambda model: (
         hx.calibrate(np.linspace(80, 120, 5), *MARKET, 0.2, start=model, fixed=list(FITTED["textbook"].parameters)).rmse
     ),
-}
-FOURIER = {
     "price": lambda model: hx.price("C", [50, 100, 250], *MARKET, model),
     "theta": lambda model: hx.greeks("C", 100, *MARKET, model).theta,
     "atm_vega": lambda model: hx.greeks("C", 110, *MARKET, model).atm_vega,
