@@ -109,3 +109,13 @@ def fitted_case(random):
     expiry = log_uniform(random, 1 / 365, 10)
     variance = theta * expiry - (v0 - theta) * math.expm1(-kappa * expiry) / kappa
     return hx.Model(v0, kappa, theta, xi, random.uniform(-0.95, 0.6)), expiry, math.sqrt(variance)
+
+
+def jumping_case(random):
+    """As `fitted_case`, with 0.02 to 100 jumps a year: the rare ones large, and often all of one size."""
+    model, expiry, deviation = fitted_case(random)
+    rate = log_uniform(random, 0.02, 100)
+    size = min(log_uniform(random, 0.03, 0.6) / math.sqrt(rate), 0.4)
+    mean, vol = size * random.uniform(-1, 0.6), size * random.choice([0, 0.03, 0.3, 1])
+    jumping = hx.Model(**model.parameters, jump_rate=rate, jump_mean=mean, jump_vol=vol)
+    return jumping, expiry, math.sqrt(deviation**2 + rate * expiry * (mean**2 + vol**2))

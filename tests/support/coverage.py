@@ -7,7 +7,7 @@ import numpy as np
 import heston_xl as hx
 from heston_xl.core.options import SPOT_TERMS, read_options
 from heston_xl.products.european.monte_carlo import evaluate_monte_carlo
-from tests.support.cases import fitted_case
+from tests.support.cases import fitted_case, jumping_case
 
 # Strikes are drawn one from each of these bands of standard deviations.
 _BANDS = np.array([-5, -3, -1.5, -0.3, 0.3, 1.5, 3, 5])
@@ -45,10 +45,10 @@ class Survey(NamedTuple):
         }
 
 
-def survey(models, settings, seed=0):
+def survey(models, settings, seed=0, jumps=False):
     random, rows = np.random.default_rng(seed), []
     for number in range(models):
-        model, expiry, deviation = fitted_case(random)
+        model, expiry, deviation = (jumping_case if jumps else fitted_case)(random)
         strikes = 100 * np.exp(0.02 * expiry + deviation * random.uniform(_BANDS[:-1], _BANDS[1:]))
         option = random.choice(["C", "P"], len(strikes)), strikes, 100, 0.03, 0.01, expiry
         covered, ifails = judge(option, model, settings._replace(seed=number))

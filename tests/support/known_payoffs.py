@@ -10,7 +10,7 @@ from heston_xl.core.options import SPOT_TERMS, read_options
 from heston_xl.core.schedule import read_schedule
 from heston_xl.products.payoffs.payoff import evaluate_payoff, payoff_settings
 from heston_xl.products.payoffs.syntax import read_formula
-from tests.support.cases import fitted_case, log_uniform
+from tests.support.cases import fitted_case, jumping_case, log_uniform
 
 
 def calls_on_returns(model, dates, level):
@@ -83,10 +83,10 @@ class Trial(NamedTuple):
     steps: int
 
 
-def trial(number, **settings):
+def trial(number, jumps=False, **settings):
     """The kinds take turns."""
     random, kind = np.random.default_rng(number), list(KINDS)[number % len(KINDS)]
-    model, expiry, deviation = fitted_case(random)
+    model, expiry, deviation = (jumping_case if jumps else fitted_case)(random)
     count = random.choice([1, 4, 12, 52])
     dates = expiry * np.arange(1, count + 1) / count
     text, price, delta = KINDS[kind](random, model, dates, deviation / np.sqrt(count))

@@ -27,8 +27,11 @@ class Estimates(NamedTuple):
     effective_error_paths: Floats
 
 
-def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float) -> Estimates:
-    """`sums` has the kernel's table for each replicate. `control_means` are exact, and `scale` is the weights' unit."""
+def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float, unseen: float = 0.0) -> Estimates:
+    """`sums` has the kernel's table for each replicate. `control_means` are exact, and `scale` is the weights' unit.
+
+    The errors allow for one path, of a kind that was not drawn, that the controls miss by `unseen` deviations.
+    """
     replicates, paths, controls = len(sums), len(sums) * paths_each, len(control_means)
     pooled = sums.sum(axis=0) / paths
     means, squares = pooled[:, TOTAL], pooled[:, SQUARES]
@@ -50,6 +53,7 @@ def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float)
         squared_errors = run_means.var(axis=0, ddof=1) / replicates
     else:
         squared_errors = np.maximum(variances, 0.0) / (paths - 1 - controls)
+    squared_errors += np.maximum(raw_variances, 0.0) * (unseen / paths) ** 2
     estimates = run_means.mean(axis=0)
     errors = np.sqrt(np.maximum(squared_errors, _ROUNDING * squares / paths))
     fourths = pooled[:, FOURTHS] - means * (4 * pooled[:, CUBES] - means * (6 * squares - 3 * means**2))

@@ -16,17 +16,23 @@ from heston_xl.engines.simulation import moments
 from heston_xl.engines.simulation.drift import learn_drift
 from heston_xl.engines.simulation.driver import sum_over_paths
 from heston_xl.engines.simulation.estimates import Estimates, estimate
+from heston_xl.engines.simulation.jumps import jump_table
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import Draws
 from heston_xl.engines.simulation.steps import steps_needed, steps_taken, time_steps
 from heston_xl.engines.simulation.tilts import LEARNING_PATHS, Tilts
 from heston_xl.kernels import threads
 from heston_xl.kernels.simulation.conditional import NO_TILT, Tilt
+from heston_xl.kernels.simulation.jumps import EXPECTED
 from heston_xl.kernels.simulation.paths import Process, Source
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT, NOTHING_KEPT, simulate
 
 _OPTIONS_SHARING_PATHS = 128
 _LEARNING_STEPS = 32
+# With more jumps than this on a path, a sample is sure to hold enough of them, and few paths have none.
+_MOST_JUMPS_TO_SPLIT = 2.0
+# Controls can fit each number of jumps that was drawn, and still miss the next by about this many deviations.
+_UNSEEN_COUNT = 2.0
 # What one, two and three pairs of controls need. On fewer paths, fitting them would bias the estimate and its error.
 _PATHS_FOR_CONTROLS = (1000, 4000, 16_000)
 # Without a tilt, or beside quasi-random points, what they leave of a payoff lies in rarer paths.
@@ -65,7 +71,7 @@ def plan(options: Options, contracts: Floats, model: Model, settings: Settings, 
     limits.require_within("the work in path-steps", least, most_work)
     planned, work = [], 0.0
     for members in np.split(order, np.flatnonzero(changes) + 1):
-        segments = model.without_jumps("the simulation").segments(float(expiry[members[0]]))
+        segments = model.segments(float(expiry[members[0]]))
         growth = float(carry[members[0]])
         for run, with_steps in _runs(members, contracts[members], segments, model.initial_variance, growth, settings):
             steps = max(steps_taken(run.steps_needed, settings), segments.shape[1])
@@ -80,7 +86,9 @@ def _runs(
     members: Ints, contracts: Floats, segments: Floats, v0: float, carry: float, settings: Settings
 ) -> Iterator[tuple[Run, Callable[[int], Process]]]:
     """The runs of one expiry, each with what gives its process a number of steps."""
-    process = Process(NOTHING_KEPT, v0, carry, settings.scheme == "EULER", settings.conditional)
+    process = Process(
+        NOTHING_KEPT, v0, carry, settings.scheme == "EULER", settings.conditional, jumps=jump_table(segments)
+    )
     second_moment, tilted = moments.second_moment(segments, v0), settings.conditional and settings.method == "RM"
     if settings.conditional:
         contracts[:, 0] = np.where(contracts[:, 2] >= contracts[:, 1], 1.0, -1.0)
@@ -114,20 +122,22 @@ def _runs(
 
 def sample(run: Run, settings: Settings) -> Estimates:
     """Simulate one run."""
-    process, draws = run.process, Draws(run.process, settings)
+    expected, draws = run.process.jumps[:, EXPECTED].sum(), Draws(run.process, settings)
+    process = run.process._replace(split=bool(settings.method != "PLAIN" and 0 < expected < _MOST_JUMPS_TO_SPLIT))
     tilt, control_means, scale = _weighting(run, settings)
     if settings.method == "RM" and not process.conditional:
         # A drift carries over from coarser steps, as long as those are fine enough for the mean reversion.
         steps = len(process.steps)
         coarse = max(_LEARNING_STEPS, steps // 8, min(2 * (run.segments[KAPPA] * run.segments[DT]).sum(), steps))
-        learning = process._replace(steps=time_steps(run.segments, min(steps, int(coarse))))
+        learning = run.process._replace(steps=time_steps(run.segments, min(steps, int(coarse))))
         drifts = list(threads.run(lambda contract: learn_drift(learning, contract, settings.seed), [*run.contracts]))
         batches = list(zip(run.contracts[:, None], drifts, strict=True))
     else:
         cuts = range(_OPTIONS_SHARING_PATHS, len(run.contracts), _OPTIONS_SHARING_PATHS)
         batches = [(contracts, NO_DRIFT) for contracts in np.split(run.contracts, cuts)]
+    unseen = _UNSEEN_COUNT if expected and len(control_means) else 0.0
     found = [
-        estimate(_sums(process, draws, contracts, drift, tilt), draws.paths_each, control_means, scale)
+        estimate(_sums(process, draws, contracts, drift, tilt), draws.paths_each, control_means, scale, unseen)
         for contracts, drift in batches
     ]
     joined = Estimates(*(np.concatenate(parts, axis=1) for parts in zip(*found, strict=True)))

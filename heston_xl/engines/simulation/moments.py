@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heston_xl.core.arrays import Complexes, Floats
-from heston_xl.core.rows import DT, ROWS
+from heston_xl.core.rows import DT
 from heston_xl.kernels.fourier.moments import fill_cumulants
 
 # Past this E[S**3] / E[S**2]**1.5, a sample of calls says too little about its own variance.
@@ -21,7 +21,7 @@ def cumulants(points: ArrayLike, segments: Floats, v0: float, by_segment: bool =
     """The rows of `fill_cumulants`, at the end of `segments`."""
     at = np.array(points, np.complex128, ndmin=1)
     out = np.zeros((2 + by_segment * segments.shape[1], len(at)), np.complex128)
-    fill_cumulants(at, np.array(segments[:ROWS], order="C"), float(segments[DT].sum()), v0, out)
+    fill_cumulants(at, np.array(segments, order="C"), float(segments[DT].sum()), v0, out)
     return out
 
 

@@ -85,7 +85,8 @@ class Draws:
         if not self.settings.quasi_random:
             kind = np.random.MT19937 if generator == "MERSENNE" else np.random.PCG64
             random = np.random.Generator(kind(np.random.SeedSequence(seed, spawn_key=(number,))))
-            return Source(0, 0, 0, random.standard_normal((blocks, self.steps * self.width + self.dates, PATHS)), 0)
+            normals = random.standard_normal((blocks, self.steps * self.width + self.dates, PATHS))
+            return Source(seed, self.stream, piece.start // PATHS, normals, 0)
         if generator == "SOBOL":
             uniforms = np.empty(self.points.shape)
             scramble(self.points, self.offsets[number % self.pieces_each], piece.replicate, seed, uniforms)

@@ -54,7 +54,7 @@ def share_out(steps: int, weights: Floats) -> Ints:
 def rows_of_steps(segments: Floats, counts: Ints) -> Floats:
     """A row for each step, where each segment is cut into its count of equal ones."""
     rows = np.zeros((counts.sum(), PUSH + 1))
-    rows[:, :PUSH] = np.repeat(segments.T, counts, axis=0)
+    rows[:, :PUSH] = np.repeat(segments[:PUSH].T, counts, axis=0)
     rows[:, DT] /= np.repeat(counts, counts)
     return rows
 

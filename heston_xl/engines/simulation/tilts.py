@@ -13,6 +13,7 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.rows import DT, KAPPA, RHO, SCALE, XI
+from heston_xl.engines.simulation.jumps import jump_table, tilted
 from heston_xl.engines.simulation.moments import cumulants
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.engines.simulation.steps import time_steps
@@ -113,9 +114,9 @@ class Tilts:
 
     def process(self, tilt: ExponentialTilt, steps: int) -> Process:
         rows = time_steps(self.segments, steps)
-        means = cumulants(tilt.power, rows.T, self.v0, by_segment=True)[2:, 0].real
+        means = cumulants(tilt.power, rows.T[:PUSH], self.v0, by_segment=True)[2:, 0].real
         rows[:, PUSH] = rows[:, RHO] * rows[:, SCALE] * tilt.power + rows[:, XI] * means
-        return Process(rows, self.v0, 0.0, False, True)
+        return Process(rows, self.v0, 0.0, False, True, jumps=tilted(jump_table(self.segments), tilt.power))
 
     def learn(self, contracts: Floats, seed: int) -> Ints:
         """The number of the tilt for each row (sign, forward, strike), on draws that the estimate never uses.

@@ -33,7 +33,9 @@ MIDDLE, CONTROLS = IN_STRIKE + 1, IN_STRIKE + 2
 UNSHIFTED = CONTROLS + MOST_CONTROLS
 # For a step of QE: one of its terms; and the places of some paths, whose rows up to NORMAL are packed together.
 CENTRE, PLACES, PACKED = range(UNSHIFTED + 1, UNSHIFTED + 4)
-ROWS = PACKED + NORMAL + 1
+# For jumps: their number in one stretch and so far, the log of their likelihood ratio, and four draws of their own.
+COUNT, JUMPED, JUMP_WEIGHT, JUMP_DRAWS = range(PACKED + NORMAL + 1, PACKED + NORMAL + 5)
+ROWS = JUMP_DRAWS + 4
 
 
 @inline

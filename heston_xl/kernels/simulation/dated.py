@@ -14,6 +14,7 @@ from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.elementary import exp
 from heston_xl.kernels.simulation.block import (
     CORRECTION,
+    JUMP_WEIGHT,
     LOG_MEAN,
     NORMAL,
     PATHS,
@@ -25,6 +26,7 @@ from heston_xl.kernels.simulation.block import (
     VARIANCE,
     at,
 )
+from heston_xl.kernels.simulation.jumps import add_jumps
 from heston_xl.kernels.simulation.paths import Process, Source, draw_normal, period_of, shift, start_paths, take_steps
 
 # QE marks a variance of zero with a number far below this.
@@ -32,10 +34,14 @@ _NO_VARIANCE = 1e-100
 
 
 class Stops(NamedTuple):
-    """For each date, the number of steps up to it, and the log of the forward's growth since the date before."""
+    """For each date, the number of steps up to it, and the log of the forward's growth since the date before.
+
+    `jumps` has the first row of each date in the table of jumps, and then their number.
+    """
 
     steps: Ints
     carries: Floats
+    jumps: Ints
 
 
 class Record(NamedTuple):
@@ -73,7 +79,9 @@ def record_paths(
         for date in range(dates):
             drawn = take_steps(rows, process, source, first + block, drift, done, stops.steps[date], drawn)
             drawn = draw_normal(rows, source, first + block, drawn, 1, date, dates, stretches, source.stretches, 1)
-            done = stops.steps[date]
+            done, jumps = stops.steps[date], process.jumps[stops.jumps[date] : stops.jumps[date + 1]]
+            if len(jumps):
+                add_jumps(rows, jumps, source.first_block + first + block, source.stream, source.key, False)
             if len(drift):
                 period, part = period_of(date, dates)
                 shift(rows, 1, PERIODS + period, drift, part)
@@ -120,3 +128,4 @@ def _weigh(rows: Floats, drift: Floats, share: float, out: Record, start: int) -
             weights[i] += mu * (sums[i] + (-0.5 if rows[at(UNSHIFTED, i)] else 0.5) * mu)
     for i in range(PATHS):
         weights[i] = 1.0 / (share + (1.0 - share) * exp(weights[i])) if len(drift) else 1.0
+        weights[i] *= exp(rows[at(JUMP_WEIGHT, i)])

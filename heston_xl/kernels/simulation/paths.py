@@ -12,6 +12,7 @@ from heston_xl.kernels.simulation.block import (
     DRAWS,
     FINAL,
     GROWTH,
+    JUMP_WEIGHT,
     LEFT,
     LOG_MEAN,
     NORMAL,
@@ -25,6 +26,7 @@ from heston_xl.kernels.simulation.block import (
     at,
 )
 from heston_xl.kernels.simulation.draws import draw_four
+from heston_xl.kernels.simulation.jumps import NO_JUMPS
 from heston_xl.kernels.simulation.schemes import euler_step, euler_variance_step, qe_step
 
 # A longer product of QE's corrections could overflow.
@@ -35,7 +37,8 @@ class Process(NamedTuple):
     """What to simulate. `steps` has a row for each step; `carry` is the rate less the dividend.
 
     If QE's rows are `paired`, each is listed twice and taken once, with both normals. That couples it with the process
-    of half the step.
+    of half the step. `jumps` is the table of jumps.py. If they are `split`, each path is valued both with none and
+    with at least one.
     """
 
     steps: Floats
@@ -44,6 +47,8 @@ class Process(NamedTuple):
     euler: bool
     conditional: bool
     paired: bool = False
+    jumps: Floats = NO_JUMPS
+    split: bool = False
 
 
 class Source(NamedTuple):
@@ -75,7 +80,7 @@ def part_start(part: int, parts: int, steps: int) -> int:
 
 @routine
 def run_paths(rows: Floats, process: Process, source: Source, block: int, drift: Floats) -> None:
-    """Fill GROWTH, LOG_MEAN and SPREAD. Given a `drift`, shift the normals by it, and fill SUMS and WEIGHT."""
+    """Fill GROWTH, LOG_MEAN and SPREAD, without jumps. A `drift` shifts the normals, and fills SUMS and WEIGHT."""
     start_paths(rows, process, drift)
     drawn = take_steps(rows, process, source, block, drift, 0, len(process.steps), 0)
     if normals_per_step(process) == 1 and not process.conditional:
@@ -98,6 +103,7 @@ def start_paths(rows: Floats, process: Process, drift: Floats) -> None:
     for i in range(PATHS):
         rows[at(VARIANCE, i)], rows[at(LOG_MEAN, i)], rows[at(SPREAD, i)] = process.v0, 0.0, 0.0
         rows[at(GROWTH, i)] = rows[at(CORRECTION, i)] = rows[at(WEIGHT, i)] = 1.0
+        rows[at(JUMP_WEIGHT, i)] = 0.0
     for i in range(len(drift) * PATHS):
         rows[at(SUMS, i)] = 0.0
 

@@ -1,25 +1,32 @@
 """The entry point of a simulation: sums of payoffs, deltas and their products over blocks of paths."""
 
+import math
+
 import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import kernel, routine, summing
+from heston_xl.kernels.elementary import exp
 from heston_xl.kernels.simulation.block import (
     COMPONENTS,
     CONTROLS,
     DELTA,
     GROWTH,
+    JUMP_DRAWS,
+    LOG_MEAN,
     MIDDLE,
     MOST_CONTROLS,
     PATHS,
     PAYOFF,
     PLAIN_SQUARE,
     ROWS,
+    SPREAD,
     SUMS,
     WEIGHT,
     at,
 )
 from heston_xl.kernels.simulation.conditional import Tilt, black_payoffs, control_count, prepare_paths
+from heston_xl.kernels.simulation.jumps import COMPENSATOR, EXPECTED, add_jumps
 from heston_xl.kernels.simulation.paths import Process, Source, run_paths
 
 # The sums have a row for each control, then rows for the payoff and the delta of each option. A row holds the sums of
@@ -46,30 +53,71 @@ def simulate(
 
     If `kept` has rows, they receive each path's undrifted normals by component, and then its growth.
     """
-    rows = np.zeros(ROWS * PATHS)
+    both = np.zeros((1 + process.split, ROWS * PATHS))
+    rows, calm = both[0], both[-1]
+    expected = compensator = 0.0
+    for n in range(len(process.jumps)):
+        expected, compensator = expected + process.jumps[n, EXPECTED], compensator + process.jumps[n, COMPENSATOR]
     controls = control_count(tilt) if process.conditional and len(options) else 0
     for block in range((paths + PATHS - 1) // PATHS):
         count = min(PATHS, paths - block * PATHS)
         run_paths(rows, process, source, block, drift)
+        if process.split:
+            _without_jumps(rows, compensator, calm)
+        if len(process.jumps):
+            _jump(rows, process, source, block)
         for row in range(len(kept)):
             for i in range(count):
                 kept[row, block * PATHS + i] = rows[at(SUMS + row if row < COMPONENTS else GROWTH, i)]
-        if controls:
-            prepare_paths(rows, tilt)
+        for part in range(len(both) if controls else 0):
+            prepare_paths(both[part], tilt)
+        if process.split:
+            _mix(rows, calm, expected, CONTROLS, controls)
         for control in range(controls):
             _add(rows, CONTROLS + control, count, controls, sums[control])
         for n in range(len(options)):
             sign, forward, strike = options[n, 0], options[n, 1], options[n, 2]
-            if process.conditional:
-                black_payoffs(rows, sign, forward, strike, inc)
-            else:
-                _payoffs(rows, sign, forward, strike, inc)
+            for part in range(len(both)):
+                if process.conditional:
+                    black_payoffs(both[part], sign, forward, strike, inc)
+                else:
+                    _payoffs(both[part], sign, forward, strike, inc)
+            if process.split:
+                _mix(rows, calm, expected, PAYOFF, PLAIN_SQUARE + 1 - PAYOFF)
             for which in range(2):
                 _add(rows, PAYOFF + which, count, controls, sums[MOST_CONTROLS + 2 * n + which])
             sums[MOST_CONTROLS + 2 * n, PLAIN] += powers(rows[PLAIN_SQUARE * PATHS :], count)[0]
             for i in range(PATHS):
                 rows[at(DELTA, i)] = rows[at(PAYOFF, i)] * rows[at(MIDDLE, i)]
             sums[MOST_CONTROLS + 2 * n, TILT_MOMENT] += dot(rows[PAYOFF * PATHS :], rows[DELTA * PATHS :], count)
+
+
+@routine
+def _without_jumps(rows: Floats, compensator: float, calm: Floats) -> None:
+    shrinkage = math.exp(-compensator)
+    for i in range(PATHS):
+        calm[at(LOG_MEAN, i)], calm[at(SPREAD, i)] = rows[at(LOG_MEAN, i)] - compensator, rows[at(SPREAD, i)]
+        calm[at(GROWTH, i)], calm[at(WEIGHT, i)] = rows[at(GROWTH, i)] * shrinkage, rows[at(WEIGHT, i)]
+
+
+@routine
+def _jump(rows: Floats, process: Process, source: Source, block: int) -> None:
+    """Where the growth has been drawn, the sum of the jumps is drawn too."""
+    drawn = 0 if process.conditional else PATHS
+    for i in range(drawn):
+        rows[at(LOG_MEAN, i)] = rows[at(SPREAD, i)] = 0.0
+    add_jumps(rows, process.jumps, source.first_block + block, source.stream, source.key, process.split)
+    for i in range(drawn):
+        spread, z = rows[at(SPREAD, i)], rows[at(JUMP_DRAWS + 2, i)]
+        rows[at(GROWTH, i)] *= exp(rows[at(LOG_MEAN, i)] - 0.5 * spread + math.sqrt(spread) * z)
+
+
+@routine
+def _mix(rows: Floats, calm: Floats, expected: float, first: int, count: int) -> None:
+    """Weighs `count` rows of the paths that jump, and of those that do not, by their chances."""
+    some, none = -math.expm1(-expected), math.exp(-expected)
+    for i in range(count * PATHS):
+        rows[at(first, i)] = some * rows[at(first, i)] + none * calm[at(first, i)]
 
 
 @routine

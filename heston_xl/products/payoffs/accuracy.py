@@ -10,6 +10,7 @@ from heston_xl.engines.simulation import moments
 from heston_xl.engines.simulation.estimates import Estimates
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
+from heston_xl.kernels.simulation.jumps import EXPECTED
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
 from heston_xl.products.european.monte_carlo_faults import FEWEST_FOR_A_MEAN
 from heston_xl.products.payoffs import bump
@@ -74,7 +75,8 @@ def _about_the_paths(
     sampler: Sampler, settings: Settings, contracts: Terms, found: Estimates
 ) -> Iterator[tuple[int, str]]:
     deviation, observed = sampler.steps.deviations[-1], sampler.observed
-    if not (sampler.plan.follows_the_path and deviation):
+    jumps = settings.paths * sampler.recorder.process.jumps[:, EXPECTED].sum()
+    if not (sampler.plan.follows_the_path and (deviation or jumps)):
         return
     advice = "use more paths" + ", or the method RM" * (settings.method != "RM")
     effective = found.effective_error_paths
@@ -87,6 +89,8 @@ def _about_the_paths(
             if past and past.dates and payments(sampler.plan.formula, past, strike, (), observed.dates).certain:
                 continue
             yield index, f"every path pays the same, so the error is unknown: if some could pay otherwise, {advice}"
+        elif 0 < jumps < FEWEST_FOR_A_MEAN:
+            yield index, f"only about {jumps:.1g} paths jump, too few to trust its error: {advice}"
         elif few[0, index]:
             yield index, f"only {effective[0, index]:.0f} paths carry its error, too few to trust it: {advice}"
         elif sampler.plan.discontinuous and (crossing < 2 or (varies[1, index] and few[1, index])):

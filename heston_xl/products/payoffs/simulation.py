@@ -101,7 +101,7 @@ class Simulation:
         results, contracts, drift = self.results, self.contracts.take(members), self.results.choices[members[0]].drift
         scales = Scales(*np.stack([results.choices[index].scales for index in members], axis=1))
         integrand = partial(sampler.batches, drift=drift, contracts=contracts, inc=settings.inc)
-        found = sampler.average(integrand, settings, scales, len(drift) > 0)
+        found = sampler.average(integrand, settings, scales, len(drift) > 0 or sampler.recorder.weighs_jumps)
         means, errors = found.estimates.means, found.estimates.errors
         # The delta of a payoff on ratios of spots is nothing but rounding.
         nothing = (abs(means[1]) + errors[1]) * settings.inc * contracts.spots <= _ROUNDING * abs(means[0])
