@@ -18,6 +18,7 @@ _SURVEYS = (
     (100, Settings(4096, scheme="EULER")),
     (100, Settings(10_000, steps=20)),
 )
+_SURVEYS_WITH_JUMPS = ((200, Settings(20_000)), *_SURVEYS[2:4], _SURVEYS[5])
 _TYPED_PAYOFFS = 360
 
 
@@ -41,9 +42,11 @@ def _typed_payoffs() -> Iterator[Figure]:
 
 def figures() -> Iterator[Figure]:
     yield from _typed_payoffs()
-    for models, settings in _SURVEYS:
-        found = survey(models, settings)
+    for number, (models, settings) in enumerate(_SURVEYS + _SURVEYS_WITH_JUMPS):
+        jumps = number >= len(_SURVEYS)
+        found = survey(models, settings, jumps=jumps)
         name = f"{settings.method}, {settings.scheme}, {settings.generator}, {settings.steps or 'default'} steps"
+        name += ", with jumps" * jumps
         group, least = min(found.by_group().items(), key=lambda entry: entry[1])
         price, delta = 100 * found.covered[:, ~found.flagged].mean(axis=1)
         detail = f"{group}; price {price:.1f}%, delta {delta:.1f}% of {len(found.flagged)} options"

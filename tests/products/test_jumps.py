@@ -139,7 +139,7 @@ GRID = {
     "touch": lambda model: hx.touch(*MARKET, model, 85).price,
     "asian": lambda model: hx.asian("C", 100, *MARKET, model, "3M").price,
 }
-OTHER_ENGINES = {
+SIMULATED = {
     "monte_carlo": lambda model: hx.monte_carlo("C", 100, *MARKET, model, paths=4096).price,
     "payoff": lambda model: hx.payoff("MAX(final - strike, 0)", 100, *MARKET, model, paths=4096).price,
 }
@@ -157,15 +157,9 @@ FOURIER = {
 
 
 @pytest.mark.filterwarnings("ignore::heston_xl.AccuracyWarning")
-@pytest.mark.parametrize("value", (GRID | OTHER_ENGINES | FOURIER).values(), ids=GRID | OTHER_ENGINES | FOURIER)
+@pytest.mark.parametrize("value", (GRID | SIMULATED | FOURIER).values(), ids=GRID | SIMULATED | FOURIER)
 def test_with_a_rate_of_zero_every_result_is_hestons(value):
     assert np.array_equal(value(changed(BATES, jump_rate=0)), value(FITTED["textbook"]))
-
-
-@pytest.mark.parametrize("value", OTHER_ENGINES.values(), ids=OTHER_ENGINES)
-def test_an_engine_that_cannot_take_jumps_refuses_them(value):
-    with pytest.raises(hx.HestonError, match=r"IFAIL=21: the model has a jump_rate above 0, and .* cannot take jumps"):
-        value(BATES)
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)

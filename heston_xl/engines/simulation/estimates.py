@@ -7,7 +7,7 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.simulation.block import MOST_CONTROLS
-from heston_xl.kernels.simulation.payoffs import CUBES, FOURTHS, PLAIN, SQUARES, TOTAL
+from heston_xl.kernels.simulation.payoffs import CUBES, FOURTHS, JUMP_PART, PLAIN, SQUARES, TOTAL
 
 # A variance under this share of the mean square is lost in the rounding of the sums.
 _ROUNDING = 1e-12
@@ -30,7 +30,8 @@ class Estimates(NamedTuple):
 def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float, unseen: float = 0.0) -> Estimates:
     """`sums` has the kernel's table for each replicate. `control_means` are exact, and `scale` is the weights' unit.
 
-    The errors allow for one path, of a kind that was not drawn, that the controls miss by `unseen` deviations.
+    The errors allow for one path, with a number of jumps that was not drawn. It is taken to miss by `unseen` times the
+    deviation, or the part of the value that jumps add.
     """
     replicates, paths, controls = len(sums), len(sums) * paths_each, len(control_means)
     pooled = sums.sum(axis=0) / paths
@@ -53,7 +54,7 @@ def estimate(sums: Floats, paths_each: int, control_means: Floats, scale: float,
         squared_errors = run_means.var(axis=0, ddof=1) / replicates
     else:
         squared_errors = np.maximum(variances, 0.0) / (paths - 1 - controls)
-    squared_errors += np.maximum(raw_variances, 0.0) * (unseen / paths) ** 2
+    squared_errors += (np.maximum(raw_variances, 0.0) + pooled[:, JUMP_PART] ** 2) * (unseen / paths) ** 2
     estimates = run_means.mean(axis=0)
     errors = np.sqrt(np.maximum(squared_errors, _ROUNDING * squares / paths))
     fourths = pooled[:, FOURTHS] - means * (4 * pooled[:, CUBES] - means * (6 * squares - 3 * means**2))

@@ -135,7 +135,7 @@ def sample(run: Run, settings: Settings) -> Estimates:
     else:
         cuts = range(_OPTIONS_SHARING_PATHS, len(run.contracts), _OPTIONS_SHARING_PATHS)
         batches = [(contracts, NO_DRIFT) for contracts in np.split(run.contracts, cuts)]
-    unseen = _UNSEEN_COUNT if expected and len(control_means) else 0.0
+    unseen = _UNSEEN_COUNT if expected and settings.method != "PLAIN" else 0.0
     found = [
         estimate(_sums(process, draws, contracts, drift, tilt), draws.paths_each, control_means, scale, unseen)
         for contracts, drift in batches

@@ -31,9 +31,9 @@ from heston_xl.kernels.simulation.paths import Process, Source, run_paths
 
 # The sums have a row for each control, then rows for the payoff and the delta of each option. A row holds the sums of
 # its products with each control, and of its first four powers. A payoff's row also has the sum of PLAIN_SQUARE, and
-# that of its square times MIDDLE, from which a tilt is learnt.
-TOTAL, SQUARES, CUBES, FOURTHS, PLAIN, TILT_MOMENT = range(MOST_CONTROLS, MOST_CONTROLS + 6)
-SUMS_WIDTH = TILT_MOMENT + 1
+# that of its square times MIDDLE, from which a tilt is learnt. Where paths are split, JUMP_PART is what jumps add.
+TOTAL, SQUARES, CUBES, FOURTHS, PLAIN, TILT_MOMENT, JUMP_PART = range(MOST_CONTROLS, MOST_CONTROLS + 7)
+SUMS_WIDTH = JUMP_PART + 1
 NO_DRIFT, NOTHING_KEPT = np.empty(0), np.empty((0, 0))
 
 
@@ -85,6 +85,11 @@ def simulate(
             if process.split:
                 _mix(rows, calm, expected, PAYOFF, PLAIN_SQUARE + 1 - PAYOFF)
             for which in range(2):
+                if process.split:
+                    mixed, without = rows[(PAYOFF + which) * PATHS :], calm[(PAYOFF + which) * PATHS :]
+                    sums[MOST_CONTROLS + 2 * n + which, JUMP_PART] += (
+                        powers(mixed, count)[0] - powers(without, count)[0]
+                    )
                 _add(rows, PAYOFF + which, count, controls, sums[MOST_CONTROLS + 2 * n + which])
             sums[MOST_CONTROLS + 2 * n, PLAIN] += powers(rows[PLAIN_SQUARE * PATHS :], count)[0]
             for i in range(PATHS):
