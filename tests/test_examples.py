@@ -14,12 +14,13 @@ import xlsxwriter
 import heston_xl as hx
 from heston_xl.demo import sample_chain
 from heston_xl.demo.fit_parts import paste
+from heston_xl.hosts.embedded.evaluate import evaluate
 from heston_xl.hosts.embedded.recalculate import recalculate
 from tests.support.workbooks import COMMITTED
 from tests.test_docs import PAGES
 
 TEXTS = {page.name: page.read_text("utf-8") for page in PAGES}
-README, CHECKLIST = TEXTS["README.md"], TEXTS["install.md"].partition("### A ten-minute checklist")[2]
+README, CHECKLIST = TEXTS["README.md"], TEXTS["install.md"].partition("### Checking it in Excel")[2]
 
 
 def found(pattern, but=()):
@@ -56,19 +57,44 @@ def test_a_formula_gives_numbers_and_no_warning(formula):
     assert result.read("S!X21") == [[""]]
 
 
+@pytest.mark.parametrize("formula", found(r"```\n(=.*\n```\n\ngives \d\.\d+),", but=["products.md"]))
+def test_a_formula_gives_what_is_printed(formula):
+    formula, printed = formula.split("\n```\n\ngives ")
+    assert f"{evaluate(formula)[0][0][0]:.{len(printed) - 2}f}" == printed
+
+
+@pytest.mark.parametrize("shown", found(r"```\n(=HESTON_MC.*\n```\n\n(?:.*\n\n)?\| `price`.*\n.*\n.*)"))
+def test_a_simulation_gives_the_table_under_it(shown):
+    printed = re.findall(r"[0-9.]+", shown.splitlines()[-1])
+    (cells,), _ = evaluate(shown.splitlines()[0])
+    assert [f"{cell:.{len(number) - 2}f}" for cell, number in zip(cells, printed, strict=True)] == printed
+
+
 @pytest.mark.parametrize("host", ["embedded", "libreoffice"])
-def test_three_formulas_go_from_a_download_to_a_barrier(host, request, tmp_path):
-    formulas = re.findall(r"^\| ([A-Z0-9:]+) \| `(=.*)` \|", README, re.MULTILINE)
-    assert [where for where, _ in formulas] == ["A1", "H1", "N1"]
-    formulas = list(zip(("A1:F5", "H1:L7", "N1"), dict(formulas).values(), strict=True))
+def test_two_formulas_go_from_a_download_to_a_book(host, request, tmp_path):
+    market, book = (formula for _, formula in re.findall(r"^\| `(\w+)!A1` \| `=(.*)` \|", README, re.MULTILINE))
+    assert {f"={market}", f"={book}".replace(",", ", ")} <= set(map(str.strip, TEXTS["book.md"].splitlines()))
+    padded = re.search(r"^    (IFNA.*)$", TEXTS["install.md"], re.MULTILINE)[1]
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as written:
+        paste(written, written.add_worksheet("Chain"), sample_chain.download())
+        trades = [["product", "call_put", "strike", "lower", "expiry"], ["barrier", "call", 2500.0, 2250.0, "1Y"]]
+        paste(written, written.add_worksheet("Trades"), trades)
+        written.add_worksheet("Market").write_array_formula(
+            "A1:R40", re.sub(r"HESTON_FIT\(.*?\)", market, f"{{={padded}}}")
+        )
+        written.add_worksheet("Book").write_array_formula("A1:G2", f"{{={book}}}")
     if host == "embedded":
-        book = calculated(formulas)
+        opened = recalculate(content.getvalue(), "the example")
     else:
-        (tmp_path / "three.xlsx").write_bytes(workbook(formulas))
-        book = request.getfixturevalue("calc")
-        book.open(tmp_path / "three.xlsx")
-    market = sample_chain.SPOT, sample_chain.RATE, sample_chain.DIVIDEND, 1, sample_chain.MODEL
-    assert book.read("S!N1") == [[pytest.approx(hx.barrier("C", 2500, *market, 2250).price, rel=0.003)]]
+        (tmp_path / "two.xlsx").write_bytes(content.getvalue())
+        opened = request.getfixturevalue("calc")
+        opened.open(tmp_path / "two.xlsx")
+    true = sample_chain.SPOT, sample_chain.RATE, sample_chain.DIVIDEND, 1, sample_chain.MODEL
+    assert opened.read("Book!C1:C2") == [
+        ["value"],
+        [pytest.approx(hx.barrier("C", 2500, *true, 2250).price, rel=0.003)],
+    ]
 
 
 def test_the_checklists_formulas_show_what_it_says():
