@@ -4,7 +4,7 @@ They turn their arguments into cells, so that Python and a sheet read a table al
 """
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -22,7 +22,7 @@ from heston_xl.core.curve import Curve
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.outcome import report
-from heston_xl.portfolio.book import Column, total
+from heston_xl.portfolio.book import Column
 from heston_xl.sheet import portfolio
 from heston_xl.sheet.cells import Block
 from heston_xl.sheet.functions import FUNCTIONS
@@ -96,21 +96,37 @@ def _warn(warning: HestonError | None) -> None:
 
 
 class Table(dict[str, Any]):
-    """A dictionary of columns, which are also its attributes. Those not shown by default come when first read."""
+    """A dictionary of columns, which are also its attributes. `others` are outputs that it does not list.
 
-    def __init__(self, columns: Mapping[str, Any], **later: Callable[[], Any]) -> None:
+    Any that is given as a function is worked out when it is first read.
+    """
+
+    def __init__(self, columns: Mapping[str, Any], **others: Callable[[], Any]) -> None:
         super().__init__(columns)
-        self._later, self._found = later, dict[str, Any]()
+        self._outputs = {**columns, **others}
 
-    def __missing__(self, name: str) -> Any:
-        if name not in self._found:
-            self._found[name] = self._later[name]()
-        return self._found[name]
+    def __getitem__(self, name: str) -> Any:
+        found = super().__getitem__(name) if name in self else self._outputs[name]
+        if callable(found):
+            found = (self if name in self else self._outputs)[name] = found()
+        return found
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not (name in self or name in self._later):
+        if name.startswith("_") or name not in self._outputs:
             raise AttributeError(f"this table has no {name}")
         return self[name]
+
+    # So that dict() and pandas read it through __getitem__, as they do any other mapping.
+    def __iter__(self) -> Iterator[str]:
+        return iter(list(self.keys()))
+
+    get, items, values = Mapping.get, Mapping.items, Mapping.values  # type: ignore[assignment]
+
+    def copy(self) -> dict[str, Any]:
+        return dict(self)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (dict(self),)
@@ -149,38 +165,42 @@ def market(
     return Table(columns, model=lambda: found.model)
 
 
-def _by_trade(name: str, default: Sequence[str], evaluate: Callable[[Collection[str]], dict[str, Column]]) -> Table:
-    def checked(columns: Mapping[str, Column], stacklevel: int) -> dict[str, Any]:
-        found = [(row, fault) for column in columns.values() for row, fault in column.faults.items()]
-        faults = dict(sorted(found, key=lambda each: each[1].ifail != Ifail.INACCURATE))
+def _by_trade(
+    name: str, default: Sequence[str], at_once: Sequence[str], evaluate: Callable[[Collection[str]], dict[str, Column]]
+) -> Table:
+    """The default columns that are not worked out `at_once` come together, as they share their work."""
+    found = evaluate(at_once)
+
+    def column(output: str, stacklevel: int = 5) -> Any:
+        if output not in found:
+            found.update(evaluate([each for each in default if each not in at_once] if output in default else [output]))
+        values, faults = found[output]
         report(faults, stacklevel)
-        return {name: _array(values) if isinstance(values, list) else values for name, (values, _) in columns.items()}
+        return _array(values) if isinstance(values, list) else values
 
-    def column(output: str) -> Any:
-        return checked(evaluate([output]), 6)[output]
-
-    def summed(output: str) -> float:
-        return float(total(output, Column(table[output], {})).values[0])
-
-    def totals() -> Table:
-        sums = [output for output in outputs if output not in ("id", "status", "price")]
-        later = {output: partial(summed, output) for output in sums if output not in default}
-        return Table({output: summed(output) for output in sums if output in default}, **later)
+    def table_of(read: Callable[[str], Any], outputs: list[str], **others: Callable[[], Any]) -> Table:
+        columns = {output: partial(read, output) for output in outputs}
+        return Table({output: columns.pop(output) for output in default if output in columns}, **columns, **others)
 
     outputs = [output for output in FUNCTIONS[name].outputs if output != "total"]
-    later = {output: partial(column, output) for output in outputs if output not in default}
-    table = Table(checked(evaluate(default), 5), total=totals, **later)
+    sums = [output for output in outputs if output not in ("id", "status", "price")]
+    table = table_of(column, outputs, total=lambda: table_of(lambda output: float(table[output].sum()), sums))
+    table[sums[0]] = column(sums[0], 4)
     return table
 
 
 def book(trades: Any, market: Any) -> Table:
     """A row for each trade: its status, value and Greeks. `total` has their sums. See docs/book.md."""
-    return _by_trade("HESTON_BOOK", BOOK_DEFAULT, partial(portfolio.book_of, _given(**locals())))
+    return _by_trade(
+        "HESTON_BOOK", BOOK_DEFAULT, ("id", "status", "value"), partial(portfolio.book_of, _given(**locals()))
+    )
 
 
 def explain(trades: Any, before: Any, after: Any) -> Table:
     """A row for each trade: its profit between two markets, and the parts of it. `total` has their sums."""
-    return _by_trade("HESTON_EXPLAIN", EXPLAIN_DEFAULT, partial(portfolio.explain_of, _given(**locals())))
+    return _by_trade(
+        "HESTON_EXPLAIN", EXPLAIN_DEFAULT, (*EXPLAIN_DEFAULT, "paid"), partial(portfolio.explain_of, _given(**locals()))
+    )
 
 
 class Solution(float):
