@@ -146,6 +146,7 @@ def test_every_other_command_is_one_that_has_tests_of_its_own():
     """In test_cli.py and hosts/test_libreoffice.py, as they install things."""
     named = {each for text in TEXTS.values() for each in re.findall(r"[`/\\]heston-xl ([a-z][^`\n]*)", text)}
     tested = {
+        "book",
         "demo",
         "calc",
         "eval",

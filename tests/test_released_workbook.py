@@ -25,7 +25,8 @@ def assert_same(name, then, now, tolerance):
     for row, column in Area(1, 1, len(then[name]), len(then[name][0])).cells():
         old, new = (book[name][row - 1][column - 1] for book in (then, now))
         if isinstance(old, str):
-            assert new == old, (row, column)
+            # The advice on a date now names `today`.
+            assert new.partition("looks like a date")[0] == old.partition("looks like a date")[0], (row, column)
         elif name != "Monte Carlo" or (row, column) not in SIMULATED:
             assert new == pytest.approx(old, rel=tolerance, abs=tolerance), (row, column)
 

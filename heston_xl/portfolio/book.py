@@ -195,7 +195,8 @@ def _greek(valuation: Valuation, name: str) -> Column:
     except HestonError as fault:
         means, errors = np.full((2, len(valuation.trades)), np.nan)
         valuation.faults = dict.fromkeys(range(len(means)), fault)
-    for index in np.flatnonzero(bumps.too_noisy(name, means, errors)).tolist():
+    sizes = valuation.first.values["price"] / (valuation.market.spot if name in _TO_THE_SPOT else 1.0)
+    for index in np.flatnonzero(bumps.too_noisy(name, means, errors, sizes)).tolist():
         add_fault(faults, index, HestonError(Ifail.INACCURATE, bumps.noise_warning(name, means[index], errors[index])))
     for index in np.flatnonzero(~np.isfinite(means)).tolist():
         cause = valuation.faults.get(index) or HestonError(Ifail.NOT_COMPUTABLE, "the inputs are too extreme")

@@ -57,7 +57,7 @@ def evaluate_solve(unknown: Unknown, market: Market, target: float) -> tuple[flo
         )
     change = abs(beside.miss - root.miss)
     error = (root.error + abs(root.miss)) * abs(beside.at - root.at) / change if change else high.at - low.at
-    return root.at + 0.0, error, root.warning
+    return root.at + 0.0, float(error), root.warning
 
 
 def _outwards(level: float | None) -> Iterator[tuple[int, float]]:

@@ -76,9 +76,13 @@ def estimate(samples: Floats) -> tuple[Floats, Floats]:
     return samples.mean(axis=-1) + 0.0, errors
 
 
-def too_noisy(name: str, means: Floats, errors: Floats) -> Bools:
-    """Which simulated Greeks to flag. A hedger leans on gamma, so that has half the allowance."""
-    return errors > LARGEST_NOISE / (2 if name.startswith("gamma") else 1) * abs(means)
+def too_noisy(name: str, means: Floats, errors: Floats, sizes: Floats) -> Bools:
+    """Which simulated Greeks to flag. A hedger leans on gamma, so that has half the allowance.
+
+    `sizes` are the values in the Greek's own unit, beside which an error may be mere rounding.
+    """
+    noisy: Bools = errors > LARGEST_NOISE / (2 if name.startswith("gamma") else 1) * abs(means)
+    return noisy & (errors > 1e-10 * abs(sizes))
 
 
 def noise_warning(name: str, mean: float, error: float) -> str:

@@ -45,7 +45,10 @@ def with_greeks(contracts: Contracts, names: Sequence[str]) -> Outcome:
                 found[name][:, places] = bumps.estimate(_GREEKS[name](differences, alike))
     for name, (means, errors) in found.items():
         faults: dict[int, HestonError] = {}
-        for index in np.flatnonzero(bumps.too_noisy(name, means, errors)).tolist():
+        sizes = samples_of(outcome, next(iter(contracts.product.outputs)))[:, 0] / options.spots ** (
+            2 * (name == "gamma")
+        )
+        for index in np.flatnonzero(bumps.too_noisy(name, means, errors, sizes)).tolist():
             reason = f"{bumps.noise_warning(name, means[index], errors[index])}: take more paths"
             faults[index] = HestonError(Ifail.INACCURATE, reason)
         for index in np.flatnonzero(~np.isfinite(means)).tolist():

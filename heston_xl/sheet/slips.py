@@ -37,7 +37,7 @@ def flagging_slips(evaluate: Callable[[Options], Outcome], model: Model) -> Call
 
 def slips_of(options: Options, model: Model) -> dict[int, HestonError]:
     """By the option's place."""
-    of_all = _of_model(model)
+    of_all = slip_of_model(model)
     found = dict.fromkeys(range(options.size), of_all) if of_all else {}
     for name, values, slipped, advice in _suspects(options):
         for index in np.flatnonzero(slipped).tolist():
@@ -45,8 +45,8 @@ def slips_of(options: Options, model: Model) -> dict[int, HestonError]:
     return found
 
 
-def _of_model(model: Model) -> HestonError | None:
-    # The quick test first, as every call comes here.
+def slip_of_model(model: Model) -> HestonError | None:
+    """The quick test comes first, as every call comes here."""
     scale = model.intervals.item(SCALE, 0)
     return _of_high_model(model) if scale * scale * model.intervals.item(THETA, 0) > _HIGHEST_VOL**2 else None
 

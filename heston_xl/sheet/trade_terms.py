@@ -20,7 +20,7 @@ from heston_xl.products.registry import Product
 from heston_xl.products.terms import read_word
 from heston_xl.sheet.cells import CellError, InputError
 from heston_xl.sheet.numbers import checked_number
-from heston_xl.sheet.slips import slip_of
+from heston_xl.sheet.slips import slip_of, slip_of_model
 
 TERMS = (
     *("call_put", "strike", "expiry", "start", "dates", "lower", "upper"),
@@ -89,6 +89,7 @@ class TradeReader:
         self, market: Market, columns: Mapping[str, list[Any]], others: Sequence[tuple[Any, list[Any]]]
     ) -> None:
         self._market, self._now, self._columns = market, market.now, columns
+        self._of_model = slip_of_model(market.model)
         self._known_until = market.day - (not market.past().has_closed)
         self._terms = [(name, cells) for name, cells in columns.items() if name != "quantity"]
         self._others: dict[str, list[list[Any]]] = {}
@@ -131,7 +132,7 @@ class TradeReader:
         trade = Trade(product, start, has_start="start" in cells, **terms)
         if product.terms:
             trade = self._with_own_terms(trade, cells)
-        return trade, slip_of(trade, self._market.spot)
+        return trade, slip_of(trade, self._market.spot) or self._of_model
 
     def _with_own_terms(self, trade: Trade, cells: Cells) -> Trade:
         terms: Cells = {}
@@ -222,11 +223,11 @@ class TradeReader:
             return {}
         if isinstance(cell, str) and tenors.parts(cell):
             period = read_period(cell, "dates")
-            if end <= start and (not trade.has_start or trade.product.terms[0].in_a_book):
-                # With no start, its earlier dates cannot be told. Only one that has expired can do without them.
-                if end < self._market.day:
+            if end <= start and not trade.has_start:
+                # With no start it has no earlier dates. A swap then has no return, so it needs one on its last day.
+                if end < self._market.day or not trade.product.terms[0].in_a_book:
                     return {"dates": (end,)}
-                raise _refused(f"dates = {rules.shown(cell)} needs a start before the expiry, {dates.as_text(end)}")
+                raise _refused(f"a swap that expires today, {dates.as_text(end)}, needs its start")
             return {"dates": scheduled(start, end, period, self._market.calendar), "daily": period == (1, "B")}
         parts = self._listed.get(cell, [cell])
         limits.require_within("the number of dates", len(parts), limits.MAX_DATES)

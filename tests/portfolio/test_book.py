@@ -217,3 +217,21 @@ def test_a_fair_coupon_and_its_error():
 )
 def test_with_no_root_it_says_so(trade, target, words):
     assert words in call("HESTON_SOLVE", table(trade), MARKET, target, "message")[0][0]
+
+
+def test_a_greek_that_is_nothing_but_rounding_is_not_flagged():
+    later = {"product": "PAYOFF", "payoff": "MAX(final/initial-1,0)", "start": day(20), "expiry": day(40)}
+    assert call("HESTON_BOOK", table(later), MARKET, "gamma_1pct, ifail") == [[pytest.approx(0), 0]]
+
+
+def test_a_tenor_with_no_start_still_pays_on_the_expiry_day():
+    due = CALL | {"strike": 4300.0, "expiry": day(0), "dates": "1M"}
+    trades = table(due | {"product": "BARRIER", "lower": 4000.0}, due | {"product": "AMERICAN"})
+    assert figures(trades, MARKET) == [100, 100]
+
+
+def test_python_reads_a_value_where_a_greek_has_none():
+    found = hx.book(table(CALL), hx.market(None, TODAY, 4500, 0, 0, hx.Model(0, 1, 0, 0, 0)))
+    assert (found.value, found.delta) == ([100], [1])
+    with pytest.raises(hx.HestonError, match="vol cannot be moved"):
+        found.vega_1pt  # noqa: B018
