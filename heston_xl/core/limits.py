@@ -35,4 +35,5 @@ def require_within(what: str, count: float, limit: float) -> None:
 
 
 def require_work_within(results: int, intervals: int) -> None:
+    """Raise IFAIL 25 for too many results under too many intervals."""
     require_within("results x intervals", results * intervals, MAX_RESULTS_TIMES_INTERVALS)

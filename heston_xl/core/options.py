@@ -137,12 +137,14 @@ def describe(options: Options, index: int) -> str:
 
 
 def known_sign(call_put: object) -> float | None:
+    """1 for a word that means a call, -1 for a put, and None for anything else."""
     if not isinstance(call_put, str):
         return None
     return _SIGNS.get(call_put) or _SIGNS.get(call_put.strip().upper().removesuffix("."))
 
 
 def sign_of(call_put: object, position: Sequence[int] = ()) -> float:
+    """As `known_sign`, with IFAIL 1 for anything else."""
     sign = known_sign(call_put)
     if sign is None:
         reason = f'{rules.located("call_put", position)} = {rules.shown(call_put)}, must be "C" or "P"'

@@ -36,6 +36,7 @@ _listener: ContextVar[Listener] = ContextVar("listener", default=_NOBODY)
 
 
 def listener() -> Listener:
+    """Whoever hears about this thread's work."""
     return _listener.get()
 
 

@@ -142,14 +142,17 @@ def _holds_only_numbers(value: object) -> bool:
 
 
 def positive(name: str, ifail: Ifail, high: float = SAFE_MAX, **traits: Any) -> Rule:
+    """The rule of a number in S30NCF's safe range."""
     return Rule(name, ifail, SAFE_MIN, high, f"must be positive (from {SAFE_MIN:.1e} to {high:.1e})", **traits)
 
 
 def not_negative(name: str, ifail: Ifail, **traits: Any) -> Rule:
+    """The rule of a number that may be 0."""
     return Rule(name, ifail, 0.0, FINITE_MAX, "must be zero or more, and finite", **traits)
 
 
 def finite(name: str, ifail: Ifail, is_time: bool = False) -> Rule:
+    """The rule of any number but infinity and NaN."""
     return Rule(name, ifail, -FINITE_MAX, FINITE_MAX, "must be a finite number", is_time)
 
 

@@ -15,7 +15,7 @@ from heston_xl.core.outcome import gravest
 from heston_xl.core.rows import JUMP_MEAN, JUMP_RATE, JUMP_VOL, RHO, SCALE, XI
 from heston_xl.portfolio import vols
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Faults, Positions, Valuation, add_fault, by_engine, paths_of
+from heston_xl.portfolio.valuation import Faults, Positions, Revaluation, add_fault, by_engine, paths_of
 from heston_xl.products import bumps
 from heston_xl.products.ageing import Trade
 from heston_xl.products.bumps import Move
@@ -77,37 +77,26 @@ def horizon(trades: Iterable[Trade], market: Market) -> float:
     return (last - market.now) / dates.DAYS_A_YEAR
 
 
-def _spot_greeks(valuation: Valuation) -> tuple[Floats, Floats, Floats]:
-    """Delta, gamma, and the standard error of gamma. Where the legs do not tell them, the spot is bumped."""
-    first, floats, spot = valuation.first.values, valuation.positions.floats, valuation.market.spot
-    if floats.any() and "bumped" not in first:
-        slopes, curvatures = valuation.differences_of(floats).to_spot()
-        first["delta"][floats] = bumps.estimate(slopes[floats] / spot)[0]
-        first["gamma"][floats], first["gamma_error"][floats] = bumps.estimate(curvatures[floats] / spot**2)
-        first["bumped"] = floats * 1.0
-    return first["delta"], first["gamma"], first["gamma_error"]
-
-
-def _gamma(valuation: Valuation) -> tuple[Floats, Floats]:
-    _, gammas, errors = _spot_greeks(valuation)
+def _gamma(valuation: Revaluation) -> tuple[Floats, Floats]:
+    _, gammas, errors = valuation.to_spot
     return gammas * (valuation.market.spot / 100), errors * (valuation.market.spot / 100)
 
 
-def _vega(valuation: Valuation) -> tuple[Floats, Floats]:
+def _vega(valuation: Revaluation) -> tuple[Floats, Floats]:
     buckets = vols.Buckets(valuation.market, list(vols.covering(horizon(valuation.trades, valuation.market)).values()))
     size = min(vols.POINT, buckets.at_the_forward[0] / 10)
     return bumps.estimate(vols.POINT * valuation.differences.slope(lambda move: Move(model=buckets.nudged(move)), size))
 
 
-def _to_curve(name: str) -> Callable[[Valuation], tuple[Floats, Floats]]:
-    def greek(valuation: Valuation) -> tuple[Floats, Floats]:
+def _to_curve(name: str) -> Callable[[Revaluation], tuple[Floats, Floats]]:
+    def greek(valuation: Revaluation) -> tuple[Floats, Floats]:
         slopes = valuation.differences.slope(lambda shift: Move()._replace(**{name: shift}), bumps.RATE_SIZE)  # type: ignore[arg-type]
         return bumps.estimate(_BASIS_POINT * slopes)
 
     return greek
 
 
-def _minimum_variance_delta(valuation: Valuation) -> tuple[Floats, Floats]:
+def _minimum_variance_delta(valuation: Revaluation) -> tuple[Floats, Floats]:
     """The covariance of the value with the spot, over the spot's variance: of the diffusion, and of any jumps."""
     model, spot = valuation.market.model, valuation.market.spot
     v0, first = model.initial_variance, model.intervals[:, 0]
@@ -116,7 +105,7 @@ def _minimum_variance_delta(valuation: Valuation) -> tuple[Floats, Floats]:
         lambda share: Move(model=model.with_values(max(v0 + share * unit, 0.0), model.intervals)),
         2 * bumps.VARIANCE_SIZE,
     )
-    delta = _spot_greeks(valuation)[0][:, None] + slopes * (first[RHO] * first[XI] / (first[SCALE] * spot * unit))
+    delta = valuation.to_spot[0][:, None] + slopes * (first[RHO] * first[XI] / (first[SCALE] * spot * unit))
     if not (model.has_jumps and first[JUMP_RATE]):
         return bumps.estimate(delta)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_JUMP_NODES if first[JUMP_VOL] else 1)
@@ -132,8 +121,8 @@ def _minimum_variance_delta(valuation: Valuation) -> tuple[Floats, Floats]:
 
 
 # Each gives a figure for one unit of each trade, and its standard error.
-_GREEKS: dict[str, Callable[[Valuation], tuple[Floats, Floats]]] = {
-    "delta": lambda valuation: bumps.estimate(_spot_greeks(valuation)[0][:, None]),
+_GREEKS: dict[str, Callable[[Revaluation], tuple[Floats, Floats]]] = {
+    "delta": lambda valuation: bumps.estimate(valuation.to_spot[0][:, None]),
     "gamma_1pct": _gamma,
     "vega_1pt": _vega,
     "theta_1d": lambda valuation: bumps.estimate(valuation.differences.change(Move(years=1 / dates.DAYS_A_YEAR))),
@@ -177,7 +166,7 @@ def unit_figures(trades: Sequence[Trade], market: Market, greeks: Collection[str
 
 
 def _figures(trades: Sequence[Trade], market: Market, greeks: Collection[str]) -> list[_Figures]:
-    valuation = Valuation(trades, market, bool(_TO_THE_SPOT & {*greeks}), bool({*greeks} - {"delta", "gamma_1pct"}))
+    valuation = Revaluation(trades, market, bool(_TO_THE_SPOT & {*greeks}), bool({*greeks} - {"delta", "gamma_1pct"}))
     values, faults = valuation.first
     columns = {name: Column(values[name].tolist(), faults) for name in ("price", "error")}
     columns["status"] = Column(valuation.positions.statuses, valuation.positions.faults)
@@ -187,7 +176,7 @@ def _figures(trades: Sequence[Trade], market: Market, greeks: Collection[str]) -
     return [dict(zip(columns, row, strict=True)) for row in zip(*rows, strict=True)]
 
 
-def _greek(valuation: Valuation, name: str) -> Column:
+def _greek(valuation: Revaluation, name: str) -> Column:
     faults = dict(valuation.first.faults)
     try:
         with np.errstate(all="ignore"):

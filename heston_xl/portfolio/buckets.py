@@ -19,7 +19,7 @@ from heston_xl.core.rows import RHO, SCALE, XI
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.portfolio.book import Book, evaluate_book, total
 from heston_xl.portfolio.market import Market
-from heston_xl.portfolio.valuation import Valuation, by_engine
+from heston_xl.portfolio.valuation import Revaluation, by_engine
 from heston_xl.portfolio.vols import POINT, Buckets
 from heston_xl.products import bumps, registry
 from heston_xl.products.ageing import Trade
@@ -80,7 +80,7 @@ class Smile:
             ]
         )
 
-    def risks(self, valuation: Valuation, quantities: Floats | None = None) -> Floats:
+    def risks(self, valuation: Revaluation, quantities: Floats | None = None) -> Floats:
         """For a point of each figure: with the axes figure, tenor, trade (unless `quantities` sum them) and batch."""
         buckets = self.buckets
         years = (np.array([trade.expiry for trade in valuation.trades]) - buckets.market.now) / dates.DAYS_A_YEAR
@@ -111,7 +111,7 @@ def evaluate_buckets(book: Book, smile: Smile) -> Risk:
         np.zeros((2, len(RISKS), len(smile.buckets.tenors))),
     )
     for kind in by_engine(trades, smile.buckets.market):
-        valuation = Valuation([trades[index] for index in kind], smile.buckets.market, greeks=False)
+        valuation = Revaluation([trades[index] for index in kind], smile.buckets.market, greeks=False)
         with np.errstate(all="ignore"):
             means, noise = bumps.estimate(smile.risks(valuation, quantities[kind]))
         for index, fault in sorted((valuation.faults | valuation.first.faults).items()):
@@ -145,7 +145,9 @@ def hedge_of(book: Book, smile: Smile, risks: Floats, labels: Sequence[str]) -> 
     kinds = (("25D put", -1.0), ("ATF call", 1.0), ("25D call", 1.0))
     rows = [(tenor, kind) for tenor in range(len(days)) for kind in range(len(kinds))]
     options = [Trade(registry.EUROPEAN, market.now, instants[t], kinds[k][1], float(strikes[k, t])) for t, k in rows]
-    quantities = np.linalg.solve(smile.risks(Valuation(options, market, False)).reshape(len(rows), -1), -risks.ravel())
+    quantities = np.linalg.solve(
+        smile.risks(Revaluation(options, market, False)).reshape(len(rows), -1), -risks.ravel()
+    )
     hedged = Book(
         [*book.ids, *rows],
         np.append(book.quantities, quantities),

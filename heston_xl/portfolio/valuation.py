@@ -17,7 +17,7 @@ from heston_xl.kernels import threads
 from heston_xl.kernels.payoffs.sums import BATCHES
 from heston_xl.portfolio.market import Market
 from heston_xl.products.ageing import Trade
-from heston_xl.products.bumps import Differences, Move
+from heston_xl.products.bumps import Differences, Move, estimate
 from heston_xl.products.contracts import Contracts
 from heston_xl.products.registry import Product
 
@@ -154,7 +154,7 @@ def _apart(evaluate: Callable[[_Legs], Outcome], legs: _Legs) -> list[tuple[_Leg
     return _apart(evaluate, legs.take(slice(half))) + _apart(evaluate, legs.take(slice(half, None)))
 
 
-class Valuation:
+class Revaluation:
     """Trades of one engine: their `first` values, and `differences` on that mesh or those paths."""
 
     def __init__(self, trades: Sequence[Trade], market: Market, greeks: bool, bumped: bool = True) -> None:
@@ -164,6 +164,19 @@ class Valuation:
         # Those of the bumps, which only a Greek that needs the bump shows.
         self.faults: Faults = {}
         self.differences = self.differences_of(None)
+
+    @cached_property
+    def to_spot(self) -> Floats:
+        """Rows of delta, gamma and gamma's standard error. Where the legs do not tell them, the spot is bumped."""
+        found, floats = (
+            np.array([self.first.values[name] for name in ("delta", "gamma", "gamma_error")]),
+            self.positions.floats,
+        )
+        if floats.any():
+            slopes, curvatures = self.differences_of(floats).to_spot()
+            found[0, floats] = estimate(slopes[floats] / self.market.spot)[0]
+            found[1:, floats] = estimate(curvatures[floats] / self.market.spot**2)
+        return found
 
     @cached_property
     def _unmoved(self) -> Floats:

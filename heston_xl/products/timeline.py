@@ -56,4 +56,5 @@ def require_periods_within(model: Model, keys: tuple[Floats, ...], schedule: Sch
 
 
 def no_date_left(expiry: float) -> HestonError:
+    """IFAIL 26, for a schedule with nothing before that expiry."""
     return HestonError(Ifail.CONTRACT, f"dates has no time after today and up to expiry = {rules.shown(expiry)}")

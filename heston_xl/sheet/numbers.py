@@ -41,6 +41,7 @@ def is_label(cell: object) -> bool:
 
 
 def looks_like_a_date(cell: object) -> bool:
+    """Roughly, for telling a date from a label. `core.dates` reads one."""
     return isinstance(cell, datetime.date) or _DATE.fullmatch(str(cell).strip()[:40]) is not None
 
 
@@ -99,6 +100,7 @@ def sheet_range(rule: Rule) -> tuple[float, float]:
 
 
 def checked_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
+    """The value of a cell, or the fault that names it."""
     value = as_number(cell, rule, position)
     if not rule.low <= value <= rule.high:
         raise rule.out_of_range(value, position)

@@ -15,6 +15,8 @@ _SYNONYMS = {"ROBBINSMONRO": "RM", "MERSENNETWISTER": "MERSENNE", "MT19937": "ME
 
 
 class Settings(NamedTuple):
+    """Of one simulation, with their defaults."""
+
     paths: int = 100_000
     steps: int | None = None
     generator: str = "PHILOX"

@@ -21,6 +21,7 @@ _ACCURATE = 1e-6
 
 
 def evaluate_atm_vega(options: Options, model: Model) -> Outcome:
+    """`atm_vega`, which is 0 on the expiry day."""
     return apart_from_expired(
         options, lambda live: _atm_vega(live, model), lambda expired: Outcome({"atm_vega": np.zeros(expired.size)}, {})
     )

@@ -69,10 +69,12 @@ def greeks(
 
 
 def evaluate_greeks(options: Options, model: Model) -> Outcome:
+    """The fields of `Greeks`."""
     return greeks_of(value(options, model, GREEK_ROWS), options, model)
 
 
 def greeks_of(valuation: Valuation, options: Options, model: Model) -> Outcome:
+    """The same, from integrals that were taken with GREEK_ROWS."""
     prices, _, faults = prices_of(valuation, options)
     rows = np.empty((IFAIL + 1, len(prices)))
     if assemble_greeks(*valuation, options.table, model.intervals[SCALE, 0], model.initial_variance, rows):

@@ -62,6 +62,7 @@ def black_vol(
 
 
 def evaluate_implied_vol(options: Options, model: Model) -> Outcome:
+    """The model's `vol` at each strike and expiry."""
     valuation = value(options, model)
     terms, results = valuation.in_given_order(valuation.terms), valuation.in_given_order(valuation.results)
     return _unless_expired(options, inverted(options, terms, results[quadrature.VALUE], results[quadrature.ERROR]))

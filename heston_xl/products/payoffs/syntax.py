@@ -38,6 +38,8 @@ class Step(NamedTuple):
 
 
 class Formula(NamedTuple):
+    """A payoff that has been read, as steps for a stack."""
+
     steps: tuple[Step, ...]
 
     def reads(self, name: str) -> bool:

@@ -12,12 +12,14 @@ CANNOT_TELL = 'No message is known for this cell here. Give show="message" to th
 
 
 def message_of(cell: object) -> str:
+    """The IFAIL message behind a cell, or none."""
     if isinstance(cell, CellError):
         return cell.message or CANNOT_TELL
     return cell.message if isinstance(cell, Warned) else ""
 
 
 def explanation(rows: Sequence[Sequence[object]]) -> Rows:
+    """What HESTON_WHY shows for those cells."""
     return [[message_of(cell) for cell in row] for row in rows]
 
 

@@ -51,6 +51,7 @@ def _simulation(given: Given, outputs: Sequence[str]) -> Evaluate:
 
 
 def read_setting(block: Block) -> object:
+    """One setting of a simulation from its cell. None if that is blank."""
     cell = block.only(Ifail.SETTING)
     return as_number(cell, NUMBERS[block.name]) if cell is not None and block.name in NUMBERS else cell
 
