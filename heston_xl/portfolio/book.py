@@ -133,8 +133,8 @@ _GREEKS: dict[str, Callable[[Revaluation], tuple[Floats, Floats]]] = {
 _TO_THE_SPOT = {"delta", "gamma_1pct", "minimum_variance_delta"}
 
 # Of one unit of a trade, by name: a figure, and its fault if it has one.
-_Figures = dict[str, tuple[Any, HestonError | None]]
-_known: OrderedDict[tuple[object, ...], dict[Trade, _Figures]] = OrderedDict()
+Figures = dict[str, tuple[Any, HestonError | None]]
+_known: OrderedDict[tuple[object, ...], dict[Trade, Figures]] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -144,7 +144,7 @@ def forget() -> None:
         _known.clear()
 
 
-def _remembered(market: Market, room: int) -> dict[Trade, _Figures]:
+def _remembered(market: Market, room: int) -> dict[Trade, Figures]:
     """The figures on this market. Those of the markets longest unused give way, to leave `room` for more."""
     with _lock:
         _known[market.key] = _known.pop(market.key, {})
@@ -153,7 +153,7 @@ def _remembered(market: Market, room: int) -> dict[Trade, _Figures]:
         return _known.setdefault(market.key, {})
 
 
-def unit_figures(trades: Sequence[Trade], market: Market, greeks: Collection[str]) -> list[_Figures]:
+def unit_figures(trades: Sequence[Trade], market: Market, greeks: Collection[str]) -> list[Figures]:
     """The status, price, error and `greeks` of each. Only what is not yet known on this market is worked out."""
     known, needed = _remembered(market, len(trades)), {"price", *greeks}
     figures = [known.get(trade, {}) for trade in trades]
@@ -165,7 +165,7 @@ def unit_figures(trades: Sequence[Trade], market: Market, greeks: Collection[str
     return figures
 
 
-def _figures(trades: Sequence[Trade], market: Market, greeks: Collection[str]) -> list[_Figures]:
+def _figures(trades: Sequence[Trade], market: Market, greeks: Collection[str]) -> list[Figures]:
     valuation = Revaluation(trades, market, bool(_TO_THE_SPOT & {*greeks}), bool({*greeks} - {"delta", "gamma_1pct"}))
     values, faults = valuation.first
     columns = {name: Column(values[name].tolist(), faults) for name in ("price", "error")}

@@ -43,11 +43,9 @@ class _Totals:
         self.quantities = book.quantities_of(places)
         self.rows = dict(zip(places[::-1], range(len(places))[::-1], strict=True))
 
-    def of(
-        self, positions: Positions, model: Model, greeks: bool, same_paths: bool = True
-    ) -> tuple[Floats, Floats, Faults]:
+    def of(self, positions: Positions, model: Model, greeks: bool) -> tuple[Floats, Floats, Faults]:
         """The value and the delta at each spot, and the faults by spot."""
-        values, failed = positions.values(Move(model=model), greeks, self.paths if same_paths else None)
+        values, failed = positions.values(Move(model=model), greeks, self.paths)
         count, faults = positions.size // len(self.trades), Faults()
         for trade, fault in self._of_paths.items():
             for spot in range(count) if fault.ifail == Ifail.INACCURATE else ():
@@ -86,9 +84,15 @@ def evaluate_ladder(
                 if with_delta and positions.floats.any():
                     deltas[rows, column] += _floating_delta(totals, market, days, spots, model, positions)
             faults |= {(first + row) * len(vol_moves) + column: fault for row, fault in failed.items()}
-    now = _value_now(
-        totals, market, values[spot_moves == 0][:, vol_moves == 0].ravel()[: not days], faults, values.size
-    )
+    centre = values[spot_moves == 0][:, vol_moves == 0] if not days else np.zeros(0)
+    # From its own centre, if it has one, so that the change there is exactly 0.
+    if centre.size and np.isfinite(centre).all():
+        now = centre.item(0)
+    else:
+        (now,), _, failed = _Totals(book, market).of(Positions(totals.trades, [market]), market.model, False)
+        if failed and failed[0].ifail != Ifail.INACCURATE:
+            raise failed[0]
+        warning = warning or failed.get(0)
     faults = (dict.fromkeys(range(values.size), warning) if warning else {}) | faults
     return Ladder(values + paid - now + 0.0, values, deltas, spot_moves, vol_moves, faults)
 
@@ -122,15 +126,3 @@ def _floating_delta(
                 (prices[..., 2] - prices[..., 0]) / (2 * step * spots) - deltas[..., 1]
             )
     return missed
-
-
-def _value_now(totals: _Totals, market: Market, centre: Floats, faults: Faults, cells: int) -> float:
-    """From the ladder's own centre, if it has one, so that the change there is exactly 0."""
-    if len(centre) and np.isfinite(centre[0]):
-        return float(centre[0])
-    (value,), _, failed = totals.of(Positions(totals.trades, [market]), market.model, False, same_paths=False)
-    if failed and failed[0].ifail != Ifail.INACCURATE:
-        raise failed[0]
-    for cell in range(cells) if failed else ():
-        add_fault(faults, cell, failed[0])
-    return float(value)

@@ -41,6 +41,11 @@ class Market:
         """Today as an instant. A date alone is at the close, so that days are whole."""
         return self.today if self.today % 1 else self.today + dates.CLOSE
 
+    @property
+    def last_closed(self) -> int:
+        """Today if the history has its close, or else yesterday."""
+        return self.day - (not self.past().has_closed)
+
     @cached_property
     def key(self) -> tuple[object, ...]:
         """Equal for markets that value alike."""

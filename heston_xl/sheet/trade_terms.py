@@ -90,7 +90,7 @@ class TradeReader:
     ) -> None:
         self._market, self._now, self._columns = market, market.now, columns
         self._of_model = slip_of_model(market.model)
-        self._known_until = market.day - (not market.past().has_closed)
+        self._known_until = market.last_closed
         self._terms = [(name, cells) for name, cells in columns.items() if name != "quantity"]
         self._others: dict[str, list[list[Any]]] = {}
         for label, cells in others:

@@ -198,3 +198,10 @@ def test_an_americans_vega_is_not_lost_in_the_noise_of_a_stiff_model():
     ((down, up),) = hx.ladder(put, on, 0, [-0.01, 0.01]).change
     assert hx.book(put, on).total.vega_1pt == pytest.approx((up - down) / 2, rel=0.005)
     assert hx.buckets(put, on).vega.sum() == pytest.approx((up - down) / 2, rel=0.1)
+
+
+def test_a_trade_with_no_start_is_struck_on_the_earlier_spot():
+    before = hx.market(None, day(0), 100, 0, 0, MODELS["index"])
+    after = hx.market(before, day(1), 103)
+    found = hx.explain(table(option(1, day(90)) | {"product": "FORWARD_START"}), before, after)
+    assert found.profit == pytest.approx(hx.explain(table(option(100, day(90))), before, after).profit)
