@@ -205,3 +205,13 @@ def test_a_trade_with_no_start_is_struck_on_the_earlier_spot():
     after = hx.market(before, day(1), 103)
     found = hx.explain(table(option(1, day(90)) | {"product": "FORWARD_START"}), before, after)
     assert found.profit == pytest.approx(hx.explain(table(option(100, day(90))), before, after).profit)
+
+
+def test_a_books_risk_under_jumps():
+    jumping = hx.Model(0.03, 2.5, 0.04, 0.7, -0.6, None, 0.4, -0.15, 0.12)
+    on, trades = hx.market(SAMPLE, model=jumping), sample("T3", "T13", "T21", "T27")
+    found, ((down, up),) = hx.book(trades, on), hx.ladder(trades, on, 0, [-0.002, 0.002]).change
+    assert found.price[0] == pytest.approx(hx.price("P", 4400, 4400, SAMPLE, SAMPLE, 94 / 365, jumping))
+    assert found.total.vega_1pt == pytest.approx((up - down) / 0.4, rel=0.01)
+    assert hx.buckets(trades, on).vega.sum() == pytest.approx(found.total.vega_1pt, rel=0.15)
+    assert hx.explain(trades, SAMPLE, on).vol == pytest.approx(found.value - hx.book(trades, SAMPLE).value)
