@@ -27,7 +27,7 @@ def samples(kind: str, count: int) -> tuple[Floats, Floats]:
     for problem in random_problems(kind, count):
         *tried, _, finest = extrapolations(Solver(problem, mesh_of(problem)), [2, 3, 4, 6, 10, 15])
         for earlier, latest in pairwise(tried):
-            terms.append(error_terms(problem, earlier, latest) / problem.tolerances**2)
+            terms.append(error_terms(problem.kind, earlier, latest) / problem.tolerances**2)
             errors.append(abs(latest.readings - finest.readings)[VALUE, 0] / problem.tolerances)
     return np.hstack(terms), np.hstack(errors)
 

@@ -143,6 +143,10 @@ class Model:
         model._assign(self.form, self.initial_variance, self.intervals, self._timed, leverage)
         return model
 
+    def in_units_of(self, unit: float) -> "Model":
+        """For a spot that is divided by `unit`. Only a leverage depends on that."""
+        return self.with_leverage(self.leverage.in_units_of(unit)) if self.leverage else self
+
     def _assign(
         self, form: str, initial_variance: float, intervals: Floats, timed: bool, leverage: Leverage | None
     ) -> None:

@@ -100,12 +100,12 @@ def _minimum_variance_delta(valuation: Revaluation) -> tuple[Floats, Floats]:
     """The covariance of the value with the spot, over the spot's variance: of the diffusion, and of any jumps."""
     model, spot = valuation.market.model, valuation.market.spot
     v0, first = model.initial_variance, model.intervals[:, 0]
-    unit = max(v0, 1e-6)
+    unit, scale = max(v0, 1e-6), first[SCALE] * (model.leverage.at(0.0, spot) if model.leverage else 1.0)
     slopes = valuation.differences.slope(
         lambda share: Move(model=model.with_values(max(v0 + share * unit, 0.0), model.intervals)),
         2 * bumps.VARIANCE_SIZE,
     )
-    delta = valuation.to_spot[0][:, None] + slopes * (first[RHO] * first[XI] / (first[SCALE] * spot * unit))
+    delta = valuation.to_spot[0][:, None] + slopes * (first[RHO] * first[XI] / (scale * spot * unit))
     if not (model.has_jumps and first[JUMP_RATE]):
         return bumps.estimate(delta)
     nodes, weights = np.polynomial.hermite_e.hermegauss(_JUMP_NODES if first[JUMP_VOL] else 1)

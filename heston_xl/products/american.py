@@ -57,11 +57,13 @@ def evaluate_american(options: Options, model: Model, schedule: Schedule | None,
     """The grid's outputs and `premium`. Without a `schedule` it can be exercised at any time."""
     options = on_the_day(options)
     held_jobs = list(european_jobs(options, model, cash))
-    held, early = european(options, model, held_jobs), list(_early_jobs(held_jobs, schedule, options.frozen))
+    early = list(_early_jobs(held_jobs, schedule, options.frozen))
+    keeps_greeks = options.greeks and sum(len(job.places) for job in early if not job.control) < options.size
+    held = european(options._replace(greeks=keeps_greeks), model, held_jobs)
     outcome = Outcome({name: column.copy() for name, column in held.values.items()}, dict(held.faults))
     overwrite(outcome, solve_jobs(early, options, _TAG), early)
     values = outcome.values
-    # Both bounds are exact, so a price that the grid leaves beneath one is nearer the truth on it.
+    # A price that the grid leaves beneath one of its bounds is nearer the truth on it.
     if not options.is_bump:
         values["price"] = np.maximum(values["price"], held.values["price"])
     if schedule is None:

@@ -8,15 +8,12 @@ import numpy as np
 
 from heston_xl.core import rules
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.core.curve import Curve
 from heston_xl.core.model import Model
 from heston_xl.core.options import Options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.schedule import Schedule
 from heston_xl.engines.grid.batch import TOLERANCE, Job, finished, grouped, solve_jobs
-from heston_xl.engines.grid.problem import Problem
-
-_NO_CARRY = Curve(1.0, 0.0)
+from heston_xl.engines.grid.problem import NO_CARRY, Problem
 
 
 def evaluate_arithmetic_asian(
@@ -61,8 +58,8 @@ def _job(
     problem = Problem(
         model,
         float(dates[-1]),
-        _NO_CARRY,
-        _NO_CARRY,
+        NO_CARRY,
+        NO_CARRY,
         cover[places],
         TOLERANCE * options.spots[places] / worth[places],
         sign=-1.0,

@@ -53,11 +53,13 @@ def evaluate_barrier(
     """The grid's outputs. Without a `schedule` the barriers are always watched."""
     options = on_the_day(options)
     rebates, none, drops = options.row(REBATE), np.zeros(options.size), cash.fall_by(options.expiries)
-    # A knock-in is the European, less a knock-out of its payoff net of the rebate. With drops, each has an error.
+    # A knock-in is the European, less a knock-out of its payoff net of the rebate. On the grid, each has an error.
+    inexact = drops | bool(model.leverage)
     at_expiry, at_hit = (none, rebates) if knock == "OUT" else (-rebates, none)
-    tolerances = np.where(drops & (knock == "IN"), TOLERANCE / 2, TOLERANCE) * options.spots
+    tolerances = np.where(inexact & (knock == "IN"), TOLERANCE / 2, TOLERANCE) * options.spots
     values, faults = evaluate_knock_out(options, model, schedule, cash, KnockOut(at_expiry, at_hit, tolerances))
-    if knock == "OUT" and options.is_bump:
+    if knock == "OUT" and (options.is_bump or model.leverage):
+        values["price"] = values["price"] if options.is_bump else np.maximum(values["price"], 0.0)
         return finished(Outcome(values, faults), options)
     on_grid = knock == "IN" and (drops.any() or options.is_bump)
     jobs = list(european_jobs(options, model, cash, TOLERANCE / 2)) if on_grid else []

@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_xl.core import rules
 from heston_xl.core.arrays import Bools, Floats
+from heston_xl.core.curve import Curve
 from heston_xl.core.model import Model
+from heston_xl.core.options import CURVED_TERMS, Options
 from heston_xl.core.rows import SCALE
+from heston_xl.core.timeline import SAME_TIME
 from heston_xl.products.registry import Engine
 
 # Sizes for a simulation: as large as leaves the difference near the derivative, since noise falls with the size.
@@ -30,6 +34,22 @@ class Move(NamedTuple):
     rate: float = 0.0
     dividend: float = 0.0
     model: Model | None = None
+
+
+def moved_options(options: Options, move: Move) -> Options:
+    """As time passes, the zero rate to each pillar and to the expiry holds still, as it does for a European."""
+    moved, curves = options.with_row(rules.SPOT, options.spots * (1 + move.spot)), {}
+    for term in options.terms:
+        if term.is_time:
+            moved.row(term)[:] = np.maximum(options.row(term) - move.years, 0.0)
+    for term, shift in zip(CURVED_TERMS, (move.rate, move.dividend), strict=True):
+        moved.row(term)[:] += shift
+        if curve := options.given_curve(term):
+            pillars = np.union1d(curve.expiries, options.expiries)
+            pillars = pillars[(pillars > move.years) & (np.diff(pillars, append=np.inf) > SAME_TIME)]
+            pillars = pillars if len(pillars) else np.array([move.years + 1.0])
+            curves[term] = Curve(pillars - move.years, curve.rate(pillars) + shift)
+    return moved.under(curves)
 
 
 class Differences:

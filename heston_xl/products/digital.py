@@ -45,6 +45,10 @@ def digital(
 
 
 def evaluate_digital(options: Options, model: Model, pays: str) -> Outcome:
+    if model.leverage:
+        from heston_xl.products.european.local import local_digital
+
+        return local_digital(options, model, pays, partial(_expired, pays=pays))
     return apart_from_expired(options, partial(_running, model=model, pays=pays), partial(_expired, pays=pays))
 
 

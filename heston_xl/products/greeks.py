@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from heston_xl.core import rules
 from heston_xl.core.arrays import Floats
-from heston_xl.core.curve import Curve
 from heston_xl.core.errors import HestonError, Ifail, OutputError
-from heston_xl.core.options import CURVED_TERMS, Frozen, Options, describe
+from heston_xl.core.options import Frozen, describe
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import DT, SCALE
 from heston_xl.core.schedule import Schedule
@@ -70,25 +68,8 @@ def _revalue(contracts: Contracts, move: Move) -> Floats:
     product, options, model, terms = contracts
     if move.years:
         model, terms = model.after(move.years), tuple(t.after(move.years) if hasattr(t, "after") else t for t in terms)
-    moved = Contracts(product, _moved(options, move), move.model or model, terms)
+    moved = Contracts(product, bumps.moved_options(options, move), move.model or model, terms)
     return samples_of(moved.evaluate(), next(iter(product.outputs)))
-
-
-def _moved(options: Options, move: Move) -> Options:
-    """As time passes, the zero rate to each pillar and to the expiry holds still, as it does for a European."""
-    moved, curves = options.with_row(rules.SPOT, options.spots * (1 + move.spot)), {}
-    for term in options.terms:
-        if term.is_time:
-            moved.row(term)[:] = np.maximum(options.row(term) - move.years, 0.0)
-    for term, shift in zip(CURVED_TERMS, (move.rate, move.dividend), strict=True):
-        moved.row(term)[:] += shift
-        if curve := options.given_curve(term):
-            pillars = curve.expiries[
-                (curve.expiries > move.years) & (abs(curve.expiries - options.expiries[0]) > SAME_TIME)
-            ]
-            pillars = np.append(pillars, options.expiries[0])
-            curves[term] = Curve(pillars - move.years, curve.rate(pillars) + shift)
-    return moved.under(curves)
 
 
 def _first_date(contracts: Contracts) -> float:
@@ -109,7 +90,7 @@ def _atm_vega(differences: Differences, contracts: Contracts) -> Floats:
         intervals[SCALE] *= 1 + share
         return Move(model=model.with_values(model.initial_variance, intervals))
 
-    return differences.slope(scaled, bumps.VARIANCE_SIZE) / vol_by_scale(contracts.options.expiries[:1], model)
+    return differences.slope(scaled, bumps.VARIANCE_SIZE) / vol_by_scale(contracts.options, model)[:, None]
 
 
 def _theta(differences: Differences, contracts: Contracts) -> Floats:

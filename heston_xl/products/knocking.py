@@ -103,7 +103,7 @@ def _jobs(
         with np.errstate(all="ignore"):
             tolerances, drops = terms.tolerance[places] / unit, amounts / unit
         problem = Problem(
-            model,
+            model.in_units_of(unit),
             expiry,
             options.curve(rules.RATE, first),
             options.curve(rules.DIVIDEND, first),

@@ -104,7 +104,7 @@ def test_a_what_if_shows_no_noise(price_at):
 def test_a_fine_grid_for_an_american_is_stable_under_a_large_xi(monkeypatch):
     option = "C", [60, 100], 100, 0.0323, 0.0377, 4.763, hx.Model(0.1463, 5.454, 0.1765, 5.298, -0.6459)
     usual = hx.american(*option)
-    monkeypatch.setattr(refinement, "_LEVELS", (6, 8, 14))
+    monkeypatch.setattr(refinement, "LEVELS", (6, 8, 14))
     assert hx.american(*option).price == pytest.approx(usual.price, abs=1e-3)
 
 

@@ -123,6 +123,7 @@ def _within_limits(jobs: Iterable[Job]) -> Iterator[Job]:
         problem = job.problem
         dates: Sequence[Floats] = problem.dates
         periods = sum(map(len, dates)) + 1 + int(changes_of(problem.model.intervals).searchsorted(problem.expiry))
+        periods += len(problem.switches) if problem.model.leverage else 0
         total += periods
         if problem.model.has_jumps:
             jumps = int(min(jumps_of(problem.model, problem.expiry).count, 1e18))

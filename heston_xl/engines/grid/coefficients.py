@@ -28,7 +28,7 @@ class Coefficients:
         columns[layout.SCALE_SQUARED], columns[layout.XI_SQUARED] = segments[SCALE] ** 2, segments[XI] ** 2
         columns[layout.COVARIANCE] = segments[RHO] * segments[XI] * segments[SCALE]
         columns[layout.KAPPA], columns[layout.KAPPA_THETA] = segments[KAPPA], segments[KAPPA] * segments[THETA]
-        self._jumps = None
+        self._jumps, self._leverage = None, problem.model.leverage
         if problem.model.has_jumps:
             rates, means, vols = segments[JUMP_RATE:]
             means, vols = means * (rates > 0), vols * (rates > 0)
@@ -57,6 +57,8 @@ class Coefficients:
         means[:, layout.DT] = lengths
         if self._jumps is not None:
             means[:, layout.JUMP_RATE : layout.JUMP_DRIFT + 1] = self.jumps(times)
+        if self._leverage:
+            means[:, layout.LEVERAGE] = self._leverage.slices_at((times[1:] + times[:-1]) / 2)
         return means
 
     def jumps(self, times: Floats) -> Floats:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.solver import Solver
 from heston_xl.kernels.grid.layout import CURVATURE, SLOPE, VALUE
 
@@ -52,18 +51,21 @@ WEIGHTS = {
 }
 
 
-def error_terms(problem: Problem, earlier: Extrapolation, latest: Extrapolation) -> Floats:
+def error_terms(kind: str, earlier: Extrapolation, latest: Extrapolation) -> Floats:
     """A row for each of the `Weights`, squared, and a column for each spot."""
-    change, correction = latest.change[VALUE], latest.correction[VALUE] / (1 if problem.american else latest.levels[1])
+    change, correction = (
+        latest.change[VALUE],
+        latest.correction[VALUE] / (1 if kind == "american" else latest.levels[1]),
+    )
     mean = change.sum(axis=0) / len(change)
     others = np.square([change - mean, earlier.change[VALUE], correction]).sum(axis=1) / len(change)
     return np.concatenate(([mean**2], others))
 
 
-def price_errors(problem: Problem, earlier: Extrapolation, latest: Extrapolation) -> Floats:
-    """For each spot, in the problem's units."""
-    squares = (np.square(WEIGHTS[problem.kind])[:, None] * error_terms(problem, earlier, latest)).sum(axis=0)
-    errors: Floats = np.hypot(np.sqrt(squares), _LEAST_ERROR * problem.tolerances)
+def price_errors(kind: str, tolerances: Floats, earlier: Extrapolation, latest: Extrapolation) -> Floats:
+    """For each spot, in the problem's units. `kind` is that of a `Problem`."""
+    squares = (np.square(WEIGHTS[kind])[:, None] * error_terms(kind, earlier, latest)).sum(axis=0)
+    errors: Floats = np.hypot(np.sqrt(squares), _LEAST_ERROR * tolerances)
     return errors
 
 

@@ -1,22 +1,21 @@
 """Bumps on the mesh of a first valuation. Its error then all but cancels in a difference, so coarse grids will do."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.options import Frozen
-from heston_xl.engines.grid.solver import Mesh
 
 
 class Choice(NamedTuple):
-    """A bump is extrapolated from two `levels` of the `mesh`.
+    """A bump is extrapolated from two `levels` of the `mesh`, which is a backward or a forward march's.
 
     The `offsets`, a column for each spot, are what finer grids added to that. With them a bump also compares with a
     value that needs no grid, as when the last date has passed.
     """
 
-    mesh: Mesh
+    mesh: Any
     levels: tuple[int, int]
     offsets: Floats
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.engines.grid.resolution import RESOLUTIONS
+from heston_xl.engines.grid.resolution import RESOLUTIONS, Resolution
 from heston_xl.engines.grid.spread import FARTHEST, Spread, jumps_of
+from heston_xl.kernels.grid.interpolation import POINTS
 from heston_xl.kernels.grid.mesh import stretch, unstretch
 
-_LEAST_CELLS = 5
+# At level 1. A mesh of real inputs has a few dozen.
+_LEAST_CELLS, _MOST_CELLS = 5, 500
 
 
 class Axis:
@@ -40,6 +42,12 @@ class Axis:
         return nodes
 
 
+def require_sound(*axes: Axis) -> None:
+    """Raises ArithmeticError for scales that no mesh of doubles can hold."""
+    if not all(POINTS / 2 <= axis.cells <= _MOST_CELLS for axis in axes):
+        raise ArithmeticError("the mesh is degenerate")
+
+
 def _span(clusters: Floats, low: float, high: float) -> float:
     return float(stretch(clusters, high)[0] - stretch(clusters, low)[0])
 
@@ -48,9 +56,9 @@ def _step(clusters: Floats, low: float, high: float, density: float) -> float:
     return min(1 / density, _span(clusters, low, high) / _LEAST_CELLS)
 
 
-def variance_axis(problem: Problem, spread: Spread) -> Axis:
+def variance_axis(initial_variance: float, spread: Spread, resolution: Resolution) -> Axis:
     """In the root of the variance, whose own diffusion is even."""
-    resolution, today, usual = RESOLUTIONS[problem.kind], math.sqrt(problem.model.initial_variance), spread.usual_root
+    today, usual = math.sqrt(initial_variance), spread.usual_root
     about_today = today, 0.2 * math.hypot(today, 0.3 * usual), resolution.todays_weight, 1.0
     clusters = np.array([(0.0, resolution.even_roots * usual, 1.0, 1.0), about_today])
     return Axis(
@@ -82,6 +90,10 @@ def _strike_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
         # Where exercise begins.
         distance, breadth, weight = (0.9, 0.4, 0.7) if problem.american else (0.35, 0.25, 0.33)
         clusters.append((strike + distance * problem.sign * spread.deviation, breadth * spread.deviation, weight, 1.0))
+    if problem.model.leverage:
+        # The first slices have fine detail about the spot.
+        lowest, highest = _log(problem.spots.min()), _log(problem.spots.max())
+        clusters.append(((lowest + highest) / 2, math.hypot(0.5 * core, (highest - lowest) / 2), 0.3, 1.0))
     table = np.array(clusters)
     least = min(float(problem.spots.min()), problem.strike)
     most = max(float(problem.spots.max()), problem.strike + paid)

@@ -12,6 +12,7 @@ from heston_xl.core.model import Model
 from heston_xl.core.rows import ROWS, SCALE
 from heston_xl.core.timeline import changes_of
 
+NO_CARRY = Curve(1.0, 0.0)
 _none = partial(np.zeros, 0)
 
 
@@ -19,6 +20,7 @@ _none = partial(np.zeros, 0)
 class Problem:
     """Amounts are in any one unit that keeps the spots near 1, and times are in years from today.
 
+    The nodes of the model's leverage are in that unit too.
     At expiry it pays `cash` + max(sign x (spot - strike), 0); a sign of 0 leaves the cash alone.
     """
 
@@ -52,7 +54,8 @@ class Problem:
     fixing_shares: Floats = field(default_factory=_none)
 
     def __post_init__(self) -> None:
-        self.model.require_no_leverage("the grid")
+        if len(self.fixing_dates):
+            self.model.require_no_leverage("Vecer's reduction of an average")
 
     @property
     def dates(self) -> tuple[Floats, ...]:
@@ -66,9 +69,10 @@ class Problem:
 
     @property
     def switches(self) -> Floats:
-        """The times before the expiry at which the jumps change. No step can span one."""
+        """The times before the expiry at which the jumps or the leverage change. No step can span one."""
         intervals = self.model.intervals
         times = changes_of(intervals)[np.diff(intervals[ROWS:]).any(axis=0)]
+        times = self.model.leverage.changes if self.model.leverage else times
         return times[times < self.expiry]
 
     @property

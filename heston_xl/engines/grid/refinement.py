@@ -13,7 +13,7 @@ from heston_xl.engines.grid.solver import Solver
 from heston_xl.kernels.grid.layout import CURVATURE, READINGS, SLOPE, VALUE
 
 # The first three are always solved: two to extrapolate, and one more to see how well that went.
-_LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
+LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 # Nodes times steps of the finest grid: a few seconds. Greeks alone get less, as gamma jumps where exercise begins.
 MOST_WORK, MOST_WORK_FOR_GREEKS = 5e8, 5e7
 # From this share of the aim up to all of it, a result gives way to the next level's, so that it does not jump.
@@ -39,14 +39,14 @@ def refine(solver: Solver, greeks: bool) -> Solution:
     readings, errors = np.zeros((2, READINGS, len(problem.spots)))
     # The share of the price, and of the Greeks, that finer levels are still to give.
     unsettled = np.ones((2, len(problem.spots)))
-    levels = [level for count, level in enumerate(_LEVELS) if count < 3 or solver.work(level) <= MOST_WORK]
+    levels = [level for count, level in enumerate(LEVELS) if count < 3 or solver.work(level) <= MOST_WORK]
     tried: list[Extrapolation] = []
     for latest in extrapolations(solver, levels):
         tried.append(latest)
         if len(tried) == 1:
             continue
         found, misses = np.zeros(errors.shape), np.zeros(unsettled.shape)
-        found[VALUE] = price_errors(problem, *tried[-2:])
+        found[VALUE] = price_errors(problem.kind, problem.tolerances, *tried[-2:])
         if greeks:
             found[SLOPE:] = greek_errors(solver, *tried[-2:])
         if len(tried) + 1 < len(levels):
@@ -55,15 +55,19 @@ def refine(solver: Solver, greeks: bool) -> Solution:
                 misses[1] = np.fmax(misses[1], found[SLOPE:].max(axis=0) / GREEK_AIM)
         if problem.has_barrier:
             misses = misses.max(axis=1, keepdims=True)
-        # NaN counts as met, as no finer grid would cure it.
-        unmet = np.minimum(np.fmax(misses - _SURELY_MET, 0.0) / (1 - _SURELY_MET), 1.0)
-        left = unsettled * unmet**2 * (3 - 2 * unmet)
+        left = unsettled * unmet(misses, _SURELY_MET)
         shares, unsettled = (unsettled - left).repeat((1, READINGS - 1), axis=0), left
         readings += np.where(shares > 0, shares * latest.readings[:, 0], 0.0)
         errors += np.where(shares > 0, shares * found, 0.0)
         if not unsettled.any():
             break
     return Solution(readings, errors, tuple(tried))
+
+
+def unmet(misses: Floats, surely_met: float) -> Floats:
+    """The share of a result that is left to finer grids, from its error over its aim. None would cure a NaN."""
+    rise: Floats = np.minimum(np.fmax(misses - surely_met, 0.0) / (1 - surely_met), 1.0)
+    return rise**2 * (3 - 2 * rise)
 
 
 def extrapolations(solver: Solver, levels: list[int]) -> Iterator[Extrapolation]:
@@ -74,16 +78,16 @@ def extrapolations(solver: Solver, levels: list[int]) -> Iterator[Extrapolation]
     solved = (readings.reshape(READINGS, *probes.shape) for readings in flat)
     previous = None
     for pair, (coarse, fine) in zip(pairwise(levels), pairwise(solved), strict=True):
-        correction = _correction(coarse, fine, pair)
+        correction = correction_of(coarse, fine, pair)
         readings = fine + correction
         yield Extrapolation(pair, readings, correction, readings - (readings if previous is None else previous))
         previous = readings
 
 
-def extrapolated(solver: Solver, levels: tuple[int, int] = _LEVELS[:2]) -> Floats:
+def extrapolated(solver: Solver, levels: tuple[int, int] = LEVELS[:2]) -> Floats:
     """The readings from two levels, with no estimate of their error."""
     coarse, fine = solver.solve_all(levels, solver.problem.spots)
-    return fine + _correction(coarse, fine, levels)
+    return fine + correction_of(coarse, fine, levels)
 
 
 def enough_for_bumps(solver: Solver, solution: Solution) -> Extrapolation:
@@ -97,7 +101,8 @@ def enough_for_bumps(solver: Solver, solution: Solution) -> Extrapolation:
     return fallback
 
 
-def _correction(coarse: Floats, fine: Floats, levels: tuple[int, int]) -> Floats:
+def correction_of(coarse: Floats, fine: Floats, levels: tuple[int, int]) -> Floats:
+    """What Richardson's rule adds to the finer solve."""
     return (fine - coarse) / ((levels[1] / levels[0]) ** 2 - 1)
 
 

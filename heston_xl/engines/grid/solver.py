@@ -7,18 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Bools, Floats
-from heston_xl.engines.grid.meshes import Axis, barrier_logs, spot_axis, variance_axis
+from heston_xl.engines.grid.leverage import leverages_on
+from heston_xl.engines.grid.meshes import Axis, barrier_logs, require_sound, spot_axis, variance_axis
 from heston_xl.engines.grid.problem import Problem
+from heston_xl.engines.grid.resolution import RESOLUTIONS
 from heston_xl.engines.grid.spread import Spread, spread_of
 from heston_xl.engines.grid.time_grid import TimeGrid
 from heston_xl.kernels import threads
-from heston_xl.kernels.grid.interpolation import POINTS, read_off
+from heston_xl.kernels.grid.interpolation import read_off
 from heston_xl.kernels.grid.jumps import new_jump_tables
-from heston_xl.kernels.grid.layout import DROP, READINGS, SLOPE, VALUE
+from heston_xl.kernels.grid.layout import DROP, LEVERAGE, READINGS, SLOPE, VALUE
 from heston_xl.kernels.grid.march import march, new_fields
 
-# At level 1. A mesh of real inputs has a few dozen.
-_MOST_CELLS, _MOST_STEPS = 500, 50_000
+# At level 1.
+_MOST_STEPS = 50_000
 # Nodes times steps: a millisecond or two, beside which waking a thread is cheap.
 _WORTH_SHARING = 2e5
 # With this many nodes in the spot, the jump integral costs about as much as the rest of a step.
@@ -43,12 +45,12 @@ class Mesh(NamedTuple):
 
 def mesh_of(problem: Problem) -> Mesh:
     """Raises ArithmeticError for scales that no mesh of doubles can hold."""
-    spread = spread_of(problem.model, problem.expiry)
-    if not all(map(math.isfinite, spread)):
-        raise ArithmeticError("the variance overflows")
-    axes = spot_axis(problem, spread), variance_axis(problem, spread)
-    if not all(POINTS / 2 <= axis.cells <= _MOST_CELLS for axis in axes):
-        raise ArithmeticError("the mesh is degenerate")
+    model = problem.model
+    spread = spread_of(
+        model, problem.expiry, math.sqrt(problem.spots.min() * problem.spots.max()) if model.leverage else 1
+    )
+    axes = spot_axis(problem, spread), variance_axis(model.initial_variance, spread, RESOLUTIONS[problem.kind])
+    require_sound(*axes)
     times = TimeGrid(problem, spread)
     if not times.size(1) <= _MOST_STEPS:
         raise ArithmeticError("the jumps are too large")
@@ -99,7 +101,12 @@ class Solver:
         payoff = gain if problem.has_barrier else gain - problem.sign * np.minimum(x, steps[0, DROP])
         barriers = math.exp(lower) or -math.inf, math.exp(upper)
         jumps = new_jump_tables(x, v) if problem.model.has_jumps else None
-        march(fields, x, v, steps, payoff, gain, problem.american, alive, free, barriers, problem.rebate, jumps)
+        leverages = leverages_on(
+            problem.model.leverage, logs, np.arange(int(steps[:, LEVERAGE].max()) + 1, dtype=np.int64)
+        )
+        march(
+            fields, x, v, steps, leverages, payoff, gain, problem.american, alive, free, barriers, problem.rebate, jumps
+        )
 
         readings = np.empty((READINGS, len(spots)))
         read_off(fields[0], x, v, spots, today, readings)

@@ -8,14 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heston_xl.core.arrays import Floats
+from heston_xl.core.leverage import Leverage
 from heston_xl.core.model import Model
 from heston_xl.core.rows import DT, JUMP_RATE, KAPPA, RHO, SCALE, THETA, XI
-from heston_xl.core.timeline import mean_variance
+from heston_xl.core.timeline import expected_variances, mean_variance, timeline
+from heston_xl.engines.grid.leverage import leverages_on
 
 # A model with no variance at all still needs a mesh.
 _LEAST_VARIANCE, _LEAST_DEVIATION = 1e-10, 1e-6
 # In the log of the spot. Nothing that far away can matter, and squares of it must stay in range.
 FARTHEST = 30.0
+# Logs of the spot at which a leverage is sampled, and the width that each stands for.
+_ABOUT_THE_SPOT = 1e-3 * np.sinh(np.linspace(-9, 9, 37))
+_WIDTHS = np.hypot(1e-3, _ABOUT_THE_SPOT)
 
 
 class Spread(NamedTuple):
@@ -35,8 +41,33 @@ class Spread(NamedTuple):
     stiffness: float
 
 
-def spread_of(model: Model, expiry: float) -> Spread:
-    """The scales up to `expiry`."""
+def spread_of(model: Model, expiry: float, spot: float) -> Spread:
+    """The scales up to `expiry`. The `spot` matters only to a leverage. Raises ArithmeticError if they overflow."""
+    spread = _with_leverage(model, model.leverage, expiry, spot) if model.leverage else _spread_of(model, expiry)
+    if not all(map(math.isfinite, spread)):
+        raise ArithmeticError("the variance overflows")
+    return spread
+
+
+def _with_leverage(model: Model, leverage: Leverage, expiry: float, spot: float) -> Spread:
+    """Heston's, with the scale s times a mean of the leverage near the spot. The reach takes a wider mean."""
+    segments, ends, _ = timeline(model.intervals, np.append(leverage.changes[leverage.changes < expiry], expiry))
+    slices, added = leverage.slices_at(ends - segments[DT] / 2), expected_variances(segments, model.initial_variance)[0]
+    squares = leverages_on(leverage, _ABOUT_THE_SPOT + math.log(spot), slices) ** 2
+
+    def mean_squares(variances: Floats) -> Floats:
+        weights = _WIDTHS * np.exp(-0.5 * _ABOUT_THE_SPOT**2 / (variances.cumsum()[:, None] + 1e-10))
+        return np.asarray((weights * squares).sum(axis=1) / weights.sum(axis=1))
+
+    near = mean_squares(added * mean_squares(added))
+    wider = math.sqrt((added @ mean_squares(9 * added * near) + 1e-300) / (added @ near + 1e-300))
+    segments[SCALE] *= np.sqrt(near)
+    spread = _spread_of(model.with_values(model.initial_variance, segments), expiry)
+    widening = (1 + wider**8) ** (1 / 8)
+    return spread._replace(reach=min(spread.reach * widening, FARTHEST), highest_vol=spread.highest_vol * widening)
+
+
+def _spread_of(model: Model, expiry: float) -> Spread:
     mean = peak = supply = model.initial_variance
     tail = widest_tail = summed = variance = total_xi = reversion = largest_scale = 0.0
     for segment in model.segments(expiry).T.tolist():

@@ -95,7 +95,8 @@ class TimeGrid:
 
 def _breaks(problem: Problem) -> Floats:
     pillars = [times for times in problem.pillars if len(times) <= _MOST_PILLARS]
-    times = np.sort(np.concatenate(([0.0], changes_of(problem.model.intervals), *problem.dates, *pillars)))
+    switches = problem.switches if problem.model.leverage else ()
+    times = np.sort(np.concatenate(([0.0], changes_of(problem.model.intervals), *problem.dates, *pillars, switches)))
     inner = times[1:][(times[1:] > times[:-1] + SAME_TIME) & (times[1:] < problem.expiry - SAME_TIME)]
     return np.concatenate(([0.0], inner, [problem.expiry]))
 

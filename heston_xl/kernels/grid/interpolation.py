@@ -36,6 +36,12 @@ def fill_weights(weights: Floats, nodes: Floats, at: float) -> int:
 
 
 @kernel
+def weights_at(weights: Floats, nodes: Floats, at: float) -> int:
+    """`fill_weights`, for Python to call."""
+    return fill_weights(weights, nodes, at)
+
+
+@kernel
 def read_off(u: Floats, x: Floats, v: Floats, spots: Floats, variance: float, readings: Floats) -> None:
     """Fill a column of `readings` for each of `spots`, from the field u."""
     in_x, in_v = np.zeros((3, POINTS)), np.zeros((3, POINTS))

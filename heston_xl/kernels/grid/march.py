@@ -26,12 +26,10 @@ from heston_xl.kernels.grid.conditions import (
 )
 from heston_xl.kernels.grid.interpolation import POINTS
 from heston_xl.kernels.grid.jumps import JumpTables, add_jumps, fill_jumps
-from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, JUMP_RATE, KNOCK
+from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, JUMP_RATE, KNOCK, LEVERAGE, THETA
 from heston_xl.kernels.grid.stencils import STENCIL_SIZE, VARIANCE, fill_along_v, fill_along_x
 from heston_xl.kernels.grid.sweeps import BLOCK, FACTOR_ROWS, add_operator, factor_v, factor_x, solve_v, solve_x
 
-# The least that is stable. It also halves, at each step, the ripples that a jump in the payoff leaves.
-_THETA = 1 / 3
 _FIELDS = 7
 
 
@@ -49,6 +47,7 @@ def march(
     x: Floats,
     v: Floats,
     steps: Floats,
+    leverages: Floats,
     payoff: Floats,
     gain: Floats,
     american: bool,
@@ -73,8 +72,8 @@ def march(
         step = steps[index]
         dt = step[DT]
         if dt > 0:
-            implicit = _THETA * dt
-            fill_along_x(along_x, x, step, free[0], free[1])
+            implicit = THETA * dt
+            fill_along_x(along_x, x, step, leverages[int(step[LEVERAGE])], free[0], free[1])
             fill_along_v(along_v, v, step)
             factor_x(inverses, uppers, along_x, along_v[VARIANCE], implicit)
             factor_v(factors, along_v, implicit)

@@ -25,7 +25,7 @@ STENCIL_SIZE = 6
 
 
 @routine
-def fill_along_x(along_x: Floats, x: Floats, step: Floats, first_free: int, last_free: int) -> None:
+def fill_along_x(along_x: Floats, x: Floats, step: Floats, leverage: Floats, first_free: int, last_free: int) -> None:
     """Nodes outside the free ones keep their value. At a free end, u is linear in x."""
     last = len(x) - 1
     for i in range(first_free, last_free + 1):
@@ -35,10 +35,10 @@ def fill_along_x(along_x: Floats, x: Floats, step: Floats, first_free: int, last
         elif i == last:
             row[DRIFT_DOWN] = -drift / (x[i] - x[i - 1])
         else:
-            lever, across = x[i] - step[CENTRE], 1 / (x[i + 1] - x[i - 1])
+            lever, across = (x[i] - step[CENTRE]) * leverage[i], 1 / (x[i + 1] - x[i - 1])
             row[DIFFUSE_DOWN] = step[SCALE_SQUARED] * lever * lever * across / (x[i] - x[i - 1])
             row[DIFFUSE_UP] = step[SCALE_SQUARED] * lever * lever * across / (x[i + 1] - x[i])
-            drift -= step[JUMP_DRIFT] * max(lever, 0.0)
+            drift -= step[JUMP_DRIFT] * max(x[i] - step[CENTRE], 0.0)
             row[DRIFT_DOWN], row[DRIFT_UP] = -drift * across, drift * across
             row[X_CROSS] = step[COVARIANCE] * lever * across
         row[DRIFT_HERE] = -row[DRIFT_DOWN] - row[DRIFT_UP] - step[RATE]

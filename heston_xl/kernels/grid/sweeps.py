@@ -25,7 +25,7 @@ from heston_xl.kernels.grid.stencils import (
 # Solves along v run this many rows abreast, which hides the latency of each. A field has spare rows to fill a block.
 BLOCK = 4
 # The rows of `factors`.
-_LOWER, _INVERSE, _UPPER, _THIRD = range(4)
+LOWER, INVERSE, UPPER, THIRD = range(4)
 FACTOR_ROWS = 4
 _ONE = uint64(1)
 
@@ -52,7 +52,7 @@ def add_operator(
 
 
 @inline
-def _opaque(row: int) -> int:
+def opaque(row: int) -> int:
     """The same row. Where LLVM sees a plain count, it tests whole fields for overlap, and then runs scalar code."""
     return row ^ (row >> 40)
 
@@ -62,7 +62,7 @@ def factor_x(inverses: Floats, uppers: Floats, along_x: Floats, v: Floats, impli
     """Thomas's elimination along x, for every v at once."""
     end = uint64(len(v) - 1)
     for count in range(1, len(along_x) - 1):
-        i = _opaque(count)
+        i = opaque(count)
         row, inverse, upper, upper_before = along_x[i], inverses[i], uppers[i], uppers[i - 1]
         diffuse_down, diffuse_up = implicit * row[DIFFUSE_DOWN], implicit * row[DIFFUSE_UP]
         drift_down, drift_up = implicit * row[DRIFT_DOWN], implicit * row[DRIFT_UP]
@@ -80,13 +80,13 @@ def solve_x(
     """target = the solution along x for `source`, with the factors of `factor_x`."""
     end = uint64(len(v) - 1)
     for count in range(1, len(along_x) - 1):
-        i = _opaque(count)
+        i = opaque(count)
         out, before, given, inverse = target[i], target[i - 1], source[i], inverses[i]
         diffuse_down, drift_down = implicit * along_x[i, DIFFUSE_DOWN], implicit * along_x[i, DRIFT_DOWN]
         for j in range(_ONE, end):
             out[j] = (given[j] + (v[j] * diffuse_down + drift_down) * before[j]) * inverse[j]
     for count in range(len(along_x) - 3, 0, -1):
-        i = _opaque(count)
+        i = opaque(count)
         out, after, upper = target[i], target[i + 1], uppers[i]
         for j in range(_ONE, end):
             out[j] += upper[j] * after[j]
@@ -99,19 +99,19 @@ def factor_v(factors: Floats, along_v: Floats, implicit: float) -> None:
     for j in range(1, last + 1):
         lower, upper = implicit * along_v[DOWN, j], implicit * along_v[UP, j]
         if j == 2:
-            upper += lower * factors[_THIRD, 1]
+            upper += lower * factors[THIRD, 1]
         if j == last:
-            lower += implicit * along_v[BEYOND, j] * factors[_UPPER, j - 2]
-        inverse = 1 / (1 - implicit * along_v[HERE, j] - lower * factors[_UPPER, j - 1])
-        factors[_LOWER, j], factors[_INVERSE, j], factors[_UPPER, j] = lower * inverse, inverse, upper * inverse
-        factors[_THIRD, j] = implicit * along_v[BEYOND, j] * inverse
+            lower += implicit * along_v[BEYOND, j] * factors[UPPER, j - 2]
+        inverse = 1 / (1 - implicit * along_v[HERE, j] - lower * factors[UPPER, j - 1])
+        factors[LOWER, j], factors[INVERSE, j], factors[UPPER, j] = lower * inverse, inverse, upper * inverse
+        factors[THIRD, j] = implicit * along_v[BEYOND, j] * inverse
 
 
 @routine
 def solve_v(u: Floats, factors: Floats, rows: int) -> None:
     """In place, with the factors of `factor_v`."""
     last = uint64(u.shape[1] - 2)
-    lowers, inverses, uppers, thirds = factors[_LOWER], factors[_INVERSE], factors[_UPPER], factors[_THIRD]
+    lowers, inverses, uppers, thirds = factors[LOWER], factors[INVERSE], factors[UPPER], factors[THIRD]
     for top in range(1, rows + 1, BLOCK):
         row_a, row_b, row_c, row_d = u[top], u[top + 1], u[top + 2], u[top + 3]
         a = b = c = d = 0.0

@@ -27,29 +27,40 @@ def evaluate_atm_vega(options: Options, model: Model) -> Outcome:
     )
 
 
-def vol_by_scale(expiries: Floats, model: Model) -> Floats:
-    """The derivative of each at-the-forward vol to the log of a factor on all volatility. NaN where there is no vol."""
+def vol_by_scale(options: Options, model: Model) -> Floats:
+    """The derivative of each expiry's at-the-forward vol to the log of a factor on all volatility, or NaN."""
+    if model.leverage:
+        from heston_xl.products.european.local import local_vol_by_scale
+
+        return local_vol_by_scale(options, model)
+    expiries, expiry_of = np.unique(options.expiries, return_inverse=True)
     anchors = value(read_options("C", SPOT_TERMS, (1.0, 1.0, 0.0, 0.0, expiries)), model)
     shares, errors = anchors.in_given_order(anchors.results)[[VALUE, ERROR]]
     _, slopes = inverse = np.empty((2, len(expiries)))
     invert_black(np.zeros(len(expiries)), shares, inverse)
     with np.errstate(all="ignore"):
         found = _by_scale(anchors, model) / (slopes * np.sqrt(expiries))
-    return np.where(errors < _ACCURATE * np.minimum(shares, 1 - shares), found, np.nan)
+    return np.where(errors < _ACCURATE * np.minimum(shares, 1 - shares), found, np.nan)[expiry_of]
 
 
 def _atm_vega(options: Options, model: Model) -> Outcome:
-    expiries, expiry_of = np.unique(options.expiries, return_inverse=True)
-    valuation = value(options, model)
-    terms = valuation.in_given_order(valuation.terms)
     with np.errstate(all="ignore"):
-        by_scale = np.minimum(terms[FORWARD], terms[STRIKE]) * _by_scale(valuation, model)
-        vegas = by_scale / vol_by_scale(expiries, model)[expiry_of]
+        vegas = _price_by_scale(options, model) / vol_by_scale(options, model)
     faults: dict[int, HestonError] = {}
     for index in np.flatnonzero(~np.isfinite(vegas)).tolist():
         reason = f"{describe(options, index)} has no atm_vega: the model gives no vol at its forward"
         faults[index] = OutputError.of("atm_vega", Ifail.NOT_COMPUTABLE, reason)
     return Outcome({"atm_vega": vegas + 0.0}, faults)
+
+
+def _price_by_scale(options: Options, model: Model) -> Floats:
+    if model.leverage:
+        from heston_xl.products.european.local import price_by_scale
+
+        return price_by_scale(options, model)
+    valuation = value(options, model)
+    terms = valuation.in_given_order(valuation.terms)
+    return np.asarray(np.minimum(terms[FORWARD], terms[STRIKE]) * _by_scale(valuation, model))
 
 
 def _by_scale(valuation: Valuation, model: Model) -> Floats:

@@ -9,13 +9,11 @@ from heston_xl.core.model import Model
 from heston_xl.core.options import SPOT_TERMS, Options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.timeline import SAME_TIME
-from heston_xl.engines.fourier.valuation import prices_of, value
 from heston_xl.engines.grid.batch import OUTPUTS, TOLERANCE, Job, grouped, overwrite, solve_jobs
 from heston_xl.engines.grid.frozen import is_stored
 from heston_xl.engines.grid.problem import Problem
-from heston_xl.kernels.fourier.quadrature import GREEK_ROWS
 from heston_xl.products.cash_dividends import CashDividends
-from heston_xl.products.european.greeks import greeks_of
+from heston_xl.products.european.trade import evaluate_european
 
 _TAG = "european"
 
@@ -23,9 +21,12 @@ _TAG = "european"
 def european(options: Options, model: Model, jobs: list[Job]) -> Outcome:
     """OUTPUTS, for options that may have further terms. No formula allows for a drop, so those `jobs` are solved."""
     plain = options._replace(table=options.table[: 1 + len(SPOT_TERMS)], terms=SPOT_TERMS)
-    valuation = value(plain, model, GREEK_ROWS)
-    values, faults = greeks_of(valuation, plain, model)
-    values["error"] = prices_of(valuation, plain)[1]
+    if model.leverage:
+        from heston_xl.products.european.local import WITH_THE_PRICE, local_european
+
+        values, faults = local_european(plain, model, WITH_THE_PRICE)
+    else:
+        values, faults = evaluate_european(plain._replace(greeks=True), model)
     outcome = Outcome({name: values[name] for name in OUTPUTS}, faults)
     if dropping := [job for job in jobs if len(job.problem.drops) or is_stored(options.frozen, _TAG, job.places)]:
         overwrite(outcome, solve_jobs(dropping, options, _TAG), dropping)
@@ -34,8 +35,8 @@ def european(options: Options, model: Model, jobs: list[Job]) -> Outcome:
 
 
 def european_jobs(options: Options, model: Model, cash: CashDividends, tolerance: float = TOLERANCE) -> Iterator[Job]:
-    """In units of the strike, so that without cash dividends one solve serves every strike and spot."""
-    own_strikes = np.where(cash.fall_by(options.expiries), options.strikes, 0.0)
+    """In units of the strike, so that without cash dividends or a leverage one solve serves every strike and spot."""
+    own_strikes = np.where(cash.fall_by(options.expiries) | bool(model.leverage), options.strikes, 0.0)
     keys = options.signs, options.rates, options.dividends, options.expiries, own_strikes
     for places in grouped(np.flatnonzero(options.expiries), *keys):
         first, strikes = int(places[0]), options.strikes[places]
@@ -44,7 +45,8 @@ def european_jobs(options: Options, model: Model, cash: CashDividends, tolerance
         drop_dates, amounts = cash.until(expiry)
         with np.errstate(all="ignore"):
             spots, drops = options.spots[places] / strikes, amounts / strikes[0]
-        problem = Problem(model, expiry, *curves, spots, tolerance * spots, sign, drop_dates=drop_dates, drops=drops)
+            own = model.in_units_of(float(strikes[0]))
+        problem = Problem(own, expiry, *curves, spots, tolerance * spots, sign, drop_dates=drop_dates, drops=drops)
         yield Job(problem, places, strikes)
 
 

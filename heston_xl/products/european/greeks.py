@@ -70,6 +70,10 @@ def greeks(
 
 def evaluate_greeks(options: Options, model: Model) -> Outcome:
     """The fields of `Greeks`."""
+    if model.leverage:
+        from heston_xl.products.european.local import local_greeks
+
+        return local_greeks(options, model)
     return greeks_of(value(options, model, GREEK_ROWS), options, model)
 
 

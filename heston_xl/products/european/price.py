@@ -61,5 +61,9 @@ def price_ts(
 
 def evaluate_price(options: Options, model: Model) -> Outcome:
     """`price` and `error`, for options in spot terms or in forward terms."""
+    if model.leverage:
+        from heston_xl.products.european.local import local_european
+
+        return local_european(options, model)
     prices, errors, faults = prices_of(value(options, model), options)
     return Outcome({"price": prices, "error": errors}, faults)

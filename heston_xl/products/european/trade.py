@@ -15,6 +15,10 @@ def evaluate_european(options: Options, model: Model) -> Outcome:
     """The price and its error, and the Greeks if they are wanted."""
     if not options.greeks:
         return evaluate_price(options, model)
+    if model.leverage:
+        from heston_xl.products.european.local import WITH_THE_PRICE, local_european
+
+        return local_european(options, model, WITH_THE_PRICE)
     valuation = value(options, model, GREEK_ROWS)
     return greeks_of(valuation, options, model).beside(Outcome({"error": prices_of(valuation, options)[1]}, {}))
 

@@ -23,7 +23,7 @@ from heston_xl.kernels.fourier.terms import (
 )
 
 # Relative errors of a vol past which it carries IFAIL 14, and IFAIL 15.
-_ACCURATE, _USABLE = 1e-8, 1e-4
+_LIMITS = (1e-8, 1e-4)
 _EPSILON = 2.0**-52
 _SMALLEST_NUMBER = 5e-324
 
@@ -63,6 +63,10 @@ def black_vol(
 
 def evaluate_implied_vol(options: Options, model: Model) -> Outcome:
     """The model's `vol` at each strike and expiry."""
+    if model.leverage:
+        from heston_xl.products.european.local import local_vols
+
+        return _unless_expired(options, local_vols(options, model))
     valuation = value(options, model)
     terms, results = valuation.in_given_order(valuation.terms), valuation.in_given_order(valuation.results)
     return _unless_expired(options, inverted(options, terms, results[quadrature.VALUE], results[quadrature.ERROR]))
@@ -95,7 +99,9 @@ def _unless_expired(options: Options, outcome: Outcome) -> Outcome:
     return outcome
 
 
-def inverted(options: Options, terms: Floats, shares: Floats, errors: Floats) -> Outcome:
+def inverted(
+    options: Options, terms: Floats, shares: Floats, errors: Floats, limits: tuple[float, float] = _LIMITS
+) -> Outcome:
     """The vols of out-of-the-money values, given with their errors as shares of their upper bounds."""
     deviations, slopes = inverse = np.empty((2, len(shares)))
     invert_black(terms[MONEYNESS], np.ascontiguousarray(shares), inverse)
@@ -103,10 +109,10 @@ def inverted(options: Options, terms: Floats, shares: Floats, errors: Floats) ->
         vols = deviations / np.sqrt(terms[EXPIRY])
         # An error as large as the value itself leaves no digits, however steep the formula.
         relative_errors = np.where((errors < 0.1 * shares) & (terms[EXPIRY] > 0), errors / slopes / deviations, np.nan)
-    faults = {}
-    for index in np.flatnonzero(~(relative_errors <= _ACCURATE)).tolist():
+    faults, (accurate, usable) = {}, limits
+    for index in np.flatnonzero(~(relative_errors <= accurate)).tolist():
         option = describe(options, index).replace("the call", "the option").replace("the put", "the option")
-        if relative_errors[index] <= _USABLE:
+        if relative_errors[index] <= usable:
             reason = f"the vol of {option} is good only to about {relative_errors[index] * vols[index]:.1e}"
             faults[index] = HestonError(Ifail.INACCURATE, reason)
         else:
