@@ -1,6 +1,6 @@
 """Random products on the grid against a much finer solve.
 
-`python -m benchmarks.grid_sweep COUNT [SEED] [jumps]` runs more.
+`python -m benchmarks.grid_sweep COUNT [SEED] [jumps|leverage]` runs more.
 """
 
 import math
@@ -19,11 +19,11 @@ from heston_xl import AccuracyWarning
 from heston_xl.engines.grid import batch
 from heston_xl.engines.grid.refinement import Solution, extrapolated
 from heston_xl.engines.grid.solver import Solver
-from tests.support.grid_cases import KINDS, Contract, random_contract, with_jumps
+from tests.support.grid_cases import KINDS, Contract, random_contract, with_jumps, with_leverage
 
 # Nodes times steps, beyond which the finer solve is no longer three times as fine.
 _MOST_WORK = 6e8
-_EXTENSIONS = {"": None, "jumps": with_jumps}
+_EXTENSIONS = {"": None, "jumps": with_jumps, "leverage": with_leverage}
 
 
 class Trial(NamedTuple):
@@ -68,7 +68,7 @@ def trial(contract: Contract) -> Trial:
 def _least_greeks(contract: Contract) -> dict[str, float]:
     """Small beside those of a vanilla or a digital at the money. A smaller Greek is judged against these."""
     spot, expiry, model = (contract.arguments[name] for name in ("spot", "expiry", "model"))
-    vol = math.sqrt(hx.variance(spot, 0, 0, expiry, model).variance)
+    vol = math.sqrt(hx.variance(spot, 0, 0, expiry, model.with_leverage(None)).variance)
     width = spot * vol * math.sqrt(expiry)
     price = 1.0 if contract.function == "touch" else width
     return {"delta": 0.01 * price / width, "gamma": 0.05 * price / width**2, "vega": 0.01 * price / vol}
@@ -76,6 +76,7 @@ def _least_greeks(contract: Contract) -> dict[str, float]:
 
 def _contract(random: np.random.Generator, kind: str, extension: str) -> Contract:
     """A third of the barriers and touches have cash dividends."""
+    kind = "barrier" if (kind, extension) == ("asian", "leverage") else kind
     contract = random_contract(random, kind, _EXTENSIONS[extension])
     if contract.function in ("barrier", "touch") and random.random() < 1 / 3:
         spot, times = contract.arguments["spot"], random.uniform(0, contract.arguments["expiry"], random.integers(1, 5))

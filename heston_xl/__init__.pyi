@@ -3,6 +3,8 @@
 from . import sheet as sheet
 from .calibration.calibrate import Calibration as Calibration
 from .calibration.calibrate import calibrate as calibrate
+from .calibration.local_fit import LocalFit as LocalFit
+from .calibration.local_fit import local_fit as local_fit
 from .calibration.market_fit import MarketFit as MarketFit
 from .calibration.market_fit import fit as fit
 from .chains.fx_quotes import fx_quotes as fx_quotes

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from heston_xl.calibration import intervals, outliers
 from heston_xl.calibration.diagnostics import diagnose
 from heston_xl.calibration.events import check_events, implied_moves
-from heston_xl.calibration.quote_table import ASK, BID, NONE, SIDED, read_quote_table
+from heston_xl.calibration.fit_tables import Table, add_model, compare, weighted_table
+from heston_xl.calibration.quote_table import read_quote_table
 from heston_xl.calibration.quotes import Points, Quotes, Trial
 from heston_xl.calibration.search import Search
-from heston_xl.calibration.spreads import spread_weights
 from heston_xl.calibration.start import flattened
 from heston_xl.core import rules
-from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options
@@ -24,8 +22,6 @@ from heston_xl.core.outcome import report
 from heston_xl.core.rows import KAPPA, THETA, XI
 from heston_xl.core.today import as_of
 from heston_xl.kernels.fourier.quadrature import VALUE
-
-Table = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +87,7 @@ def evaluate_fit(
     """`given` has the rows of quote_table.TERMS. Returns the fit and, if anything about it is doubtful, IFAIL 14."""
     with np.errstate(all="ignore"):
         given = given.take(np.flatnonzero(given.expiries > 0))
-        table = _as_table(given)
+        table = weighted_table(given)
         quotes = Quotes(given.with_row(rules.WEIGHTS, table["weight"]))
         start = None if start is None else require_model(start)
         word = intervals.read_word(ts) if isinstance(ts, str) else intervals.AUTO if ts is None else None
@@ -110,55 +106,12 @@ def evaluate_fit(
         rmse, largest, converged, warning = diagnose(quotes, found, search.iterations, warnings)
 
         model = found.trial.model
-        _add_model(table, given, model)
-        order = np.flatnonzero(table["weight"] > 0)[quotes.order]
-        bids, asks, prices = (table[name][order] for name in ("bid", "ask", "model_price"))
-        quoted, inside = ~np.isnan(bids + asks), (bids <= prices) & (prices <= asks)
-        expiries = _by_expiry(quotes, model, found.errors, quoted, inside)
-        share, feller = float(inside.sum() / quoted.sum()), _feller(model, float(quotes.expiries[-1]))
-        moves = implied_moves(model, np.array(events))
+        points = Points(given)
+        trial, back = Trial(points, model), np.argsort(points.order)
+        add_model(table, given, trial.results[VALUE, back], np.where(trial.sound(), trial.vols, np.nan)[back])
+        share, expiries = compare(table, quotes, found.errors, outliers.deviations(quotes, model, found.errors))
+        feller, moves = _feller(model, float(quotes.expiries[-1])), implied_moves(model, np.array(events))
     return MarketFit(model, rmse, largest, share, converged, feller, expiries, table, moves), warning
-
-
-def _as_table(given: Options) -> Table:
-    bids, asks = (np.where(given.row(rule) < 0, np.nan, given.row(rule)) for rule in (BID, ASK))
-    vols, weights, forwards, discounts = map(given.row, (rules.VOLS, rules.WEIGHTS, rules.FORWARD, rules.DISCOUNT))
-    if (weights == NONE).any():
-        weights = spread_weights(given.expiries, given.strikes, forwards, discounts, vols, bids, asks)
-    columns = given.expiries, given.strikes, given.signs, bids, asks, vols, weights, forwards, discounts
-    return dict(zip("expiry strike call_put bid ask vol weight forward discount".split(), columns, strict=True))
-
-
-def _add_model(table: Table, given: Options, model: Model) -> None:
-    """Add model_vol and model_price, and settle call_put where it was not given."""
-    points = Points(given)
-    trial, back = Trial(points, model), np.argsort(points.order)
-    strikes, forwards, discounts = table["strike"], table["forward"], table["discount"]
-    time_value = discounts * np.minimum(strikes, forwards) * trial.results[VALUE, back]
-    calls, puts = (time_value + discounts * np.maximum(sign * (forwards - strikes), 0.0) for sign in (1, -1))
-    # The side whose price the quote is nearer to or, with no prices, the one that is out of the money.
-    mids = np.nan_to_num(0.5 * (np.fmin(table["bid"], table["ask"]) + np.fmax(table["bid"], table["ask"])))
-    is_call = np.where(given.row(SIDED) > 0, given.signs > 0, abs(calls - mids) <= abs(puts - mids))
-    table["call_put"] = np.where(is_call, "C", "P")
-    table["model_vol"] = np.where(trial.sound(), trial.vols, np.nan)[back]
-    table["model_price"] = np.where(is_call, calls, puts)
-
-
-def _by_expiry(quotes: Quotes, model: Model, errors: Floats, quoted: Bools, inside: Bools) -> Table:
-    firsts, counts = quotes.edges[:-1], np.diff(quotes.edges)
-
-    def total(values: Floats | Bools) -> Floats:
-        return np.add.reduceat(values.astype(np.float64), firsts)
-
-    return {
-        "expiry": quotes.expiries[firsts],
-        "count": counts,
-        "rmse": np.sqrt(total(errors**2) / counts),
-        "max_error": np.maximum.reduceat(abs(errors), firsts),
-        "bias": total(errors) / counts,
-        "inside": total(inside) / total(quoted),
-        "wild": total(outliers.deviations(quotes, model, errors) > outliers.THRESHOLD).astype(np.int64),
-    }
 
 
 def _feller(model: Model, horizon: float) -> float:

@@ -17,6 +17,7 @@ COLUMNS = (
     rules.positive("local_spot", Ifail.LEVERAGE, is_money=True),
     rules.Rule("leverage", Ifail.LEVERAGE, 1e-4, 1e4, "must be positive (from 0.0001 to 10,000)"),
 )
+MIXING = rules.Rule("mixing", Ifail.LEVERAGE, 0.0, 1.0, "must be from 0 to 1: 60% is 0.6", default=1.0)
 NAMES = tuple(rule.name for rule in COLUMNS)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.cases import DAX
+from tests.support.cases import DAX, DAX_SPOT
 
 CHAINS = DAX.parent / "chains"
 
@@ -19,3 +19,11 @@ def careful(name):
 
 def flattened(model):
     return np.hstack(list(model.parameters.values()))
+
+
+def dax_quotes():
+    """The DAX's vols, as a quote table."""
+    if not DAX.exists():
+        pytest.skip("the real quotes are not part of the project")
+    days, rates, strikes, vols = np.loadtxt(DAX, delimiter=",", skiprows=1).T
+    return {"expiry": days / 365, "strike": strikes, "forward": DAX_SPOT * np.exp(rates * days / 365), "vol": vols}

@@ -8,7 +8,8 @@ from unittest import mock
 import numpy as np
 
 import heston_xl as hx
-from heston_xl.core.rows import RHO
+from heston_xl.core.leverage import Leverage
+from heston_xl.core.rows import RHO, XI
 from heston_xl.engines.grid import batch
 from tests.support.cases import log_uniform
 
@@ -60,6 +61,17 @@ def with_jumps(random, model, market):
     mean, vol = size * random.uniform(-1, 0.4, count), size * random.uniform(0.2, 1, count) * (random.random() < 0.75)
     jumps = {"jump_rate": rate, "jump_mean": mean, "jump_vol": vol}
     return hx.Model.from_parameters(model.form, model.parameters | jumps, model.ts)
+
+
+def with_leverage(random, model, market):
+    """Slices at growing gaps, each a noisy smile across the spots that it can reach, over less vol of vol."""
+    until, intervals = np.geomspace(log_uniform(random, 0.003, 0.05), 3, random.integers(2, 12)), model.intervals.copy()
+    intervals[XI] *= (mixing := random.choice([1e-9, 0.5, 1]))
+    places = np.sinh(np.linspace(-1.8, 1.4, 9))
+    spots = _SPOTS.get(market, 100.0) * np.exp(np.mean(_MARKETS[market][1]) * np.sqrt(until)[:, None] * places)
+    logs = (1.1 - mixing) * (0.08 * places**2 - random.uniform(0, 0.3) * places) + random.normal(0, 0.08, spots.shape)
+    leverage = Leverage(until.repeat(9), spots.ravel(), np.exp(logs).ravel())
+    return model.with_values(model.initial_variance, intervals).with_leverage(leverage)
 
 
 def _rate(random, low, high, expiry):

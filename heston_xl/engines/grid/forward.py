@@ -39,20 +39,21 @@ class Underlying(NamedTuple):
 
 
 class ForwardMesh(NamedTuple):
-    """The periods between `breaks` have `counts` steps at level 1, which are even in asinh(sqrt(t / `soonest`)).
+    """The periods between `breaks` have `counts` steps at level 1, in the time asinh(sqrt(t / `soonest`)).
 
-    The nodes move continuously with the model's parameters, and the steps not at all.
+    Steps shrink to nothing at the end of a period, where a payoff has its kink, and the last may be a part of one. So
+    the steps, like the nodes, move continuously with the model's parameters.
     """
 
     spots: Axis
     variances: Axis
     breaks: Floats
-    counts: Ints
+    counts: Floats
     soonest: float
 
     def work(self, level: int, expiry: float) -> float:
         """Nodes times steps, up to `expiry`."""
-        steps = int(self.counts[self.breaks[:-1] < expiry].sum())
+        steps = float(self.counts[self.breaks[:-1] < expiry].sum())
         return self.spots.cells * self.variances.cells * steps * level**3
 
     def after(self, years: float) -> "ForwardMesh":
@@ -84,8 +85,9 @@ def forward_mesh(underlying: Underlying, expiries: Floats, log_strikes: Floats) 
     changes = changes_of(model.intervals)
     times = np.sort(np.concatenate(([0.0], expiries, changes[changes < last], switches_of(model, last))))
     breaks = np.append(0.0, times[1:][np.diff(times) > SAME_TIME])
-    counts = np.ceil(FORWARD.steps * np.diff(np.arcsinh(np.sqrt(breaks / soonest))) - 1e-6)
-    return ForwardMesh(spots, variances, breaks, np.maximum(counts, 1).astype(np.int64), soonest)
+    stiffness = np.interp(np.log(breaks[1:]), np.log([soonest, last]), np.log([near.stiffness, far.stiffness]))
+    counts = FORWARD.steps * (1 + FORWARD.stiff_steps * stiffness) * np.diff(np.arcsinh(np.sqrt(breaks / soonest)))
+    return ForwardMesh(spots, variances, breaks, np.maximum(counts, FORWARD.least_steps), soonest)
 
 
 class ForwardGrid:
@@ -95,14 +97,15 @@ class ForwardGrid:
         self._model, self.logs = underlying.model, mesh.spots.nodes(level)
         self.x, self._v = np.exp(self.logs), mesh.variances.nodes(level) ** 2
         self._v[0] = 0.0
-        self.ends = np.append(0, mesh.counts[:last].cumsum() * level)
-        graded = np.arcsinh(np.sqrt(mesh.breaks[: last + 1] / mesh.soonest))
-        times = mesh.soonest * np.sinh(np.interp(np.arange(self.ends[-1] + 1), self.ends, graded)) ** 2
+        wanted, graded = mesh.counts[:last] * level, np.arcsinh(np.sqrt(mesh.breaks[: last + 1] / mesh.soonest))
+        counts = np.ceil(wanted - 1e-6).astype(np.int64)
+        self.ends, period = np.append(0, counts.cumsum()), np.arange(last).repeat(counts)
+        shares = np.sin(math.pi / 2 * (np.arange(len(period)) - self.ends[period]) / wanted[period])
+        times = mesh.soonest * np.sinh(np.append(graded[period] + shares * np.diff(graded)[period], graded[-1])) ** 2
         still = Problem(self._model, float(times[-1]), NO_CARRY, NO_CARRY, self.x, self.x)
         self.steps = np.zeros((len(times) - 1, layout.STEP_COLUMNS))
         self.steps[:, : layout.EXERCISE] = Coefficients(still).between(times)
         self.slices = self.steps[:, layout.LEVERAGE].astype(np.int64)
-        self.steps[:, layout.LEVERAGE] = np.arange(len(self.steps))
         self.log_forwards = underlying.log_forwards((times[1:] + times[:-1]) / 2)
 
     def start(self, in_spot: int = 0, in_variance: int = 0) -> Floats:
@@ -119,7 +122,10 @@ class ForwardGrid:
         return leverages_on(self._model.leverage, self.logs, self.slices, self.log_forwards)
 
     def march(self, chances: Floats, leverages: Floats, ends: Ints, first: int = 0) -> Floats:
-        """Move `chances` on from step `first`. Gives those of each x after each of `ends` steps more."""
+        """Move `chances` on from step `first`. Gives those of each x after each of `ends` steps more.
+
+        `leverages` has a row for each step that is taken.
+        """
         sums = np.empty((len(ends), len(self.x)))
         march_forward(chances, self.x, self._v, self.steps[first:], leverages, ends, sums)
         return sums

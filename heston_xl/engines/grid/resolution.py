@@ -32,5 +32,5 @@ RESOLUTIONS = {
     "always watched": Resolution(3.4, 3.2, 20, 1.15, 0.22, 5.2, 0.65, 3),
     "watched on dates": Resolution(2.4, 2.0, 14, 1.4, 0.28, 4.5, 0.55, 3, 60),
 }
-# For a forward march, whose steps are to a unit of its own stretched time.
-FORWARD = Resolution(3.2, 2.8, 0, 2.0, 0.3, 5.0, 0, 1)
+# For a forward march, whose steps are to a unit of its own stretched time. Set by hand, on fits to four markets.
+FORWARD = Resolution(2.8, 1.8, 0, 1.5, 0.3, 2.5, 2.0, 1)

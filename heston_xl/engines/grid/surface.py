@@ -40,6 +40,7 @@ DIGITAL_TOLERANCE = 1e-4
 VOL_AIM, _LEAST_TOLERANCE = 1e-3, 1e-8
 # A result gives way to the next level's over a wide range, since the book takes differences of unfrozen vols.
 _SURELY_MET = 0.4
+_ROUGH_LEVELS = (3, 5)
 # In deviations of the option's own vol: the strike, and four beside it.
 _PROBES = np.array([[0.0], [-0.25], [-0.125], [0.125], [0.25]])
 
@@ -98,6 +99,15 @@ def solve_surface(options: Options, model: Model, greeks: Sequence[Orders] = (),
             if frozen and not frozen.bumps and not kept:
                 store(frozen, tag, at, choice)
     return Surface(dict(zip(orders, readings, strict=True)), dict(zip(orders, corrections, strict=True)), *sizes)
+
+
+def rough_values(underlying: Underlying, expiries: Floats, strikes: Floats) -> Floats:
+    """A `Surface`'s values from one pair of grids, for strikes over their forwards. May raise ArithmeticError."""
+    order = np.argsort(expiries, kind="stable").astype(np.int64)
+    chain, values = _Chain(underlying, order, expiries[order], strikes[order]), np.empty(len(order))
+    mesh = forward_mesh(underlying, expiries, np.log(strikes))
+    values[order] = _extrapolated(chain, mesh, _ROUGH_LEVELS, (PLAIN,))[0][0, VALUE]
+    return values
 
 
 def _chains(options: Options, model: Model) -> Iterator[_Chain]:

@@ -10,7 +10,7 @@ from numba import uint64
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
-from heston_xl.kernels.grid.layout import DT, LEVERAGE, THETA
+from heston_xl.kernels.grid.layout import DT, THETA
 from heston_xl.kernels.grid.stencils import (
     BEYOND,
     DIFFUSE_DOWN,
@@ -35,7 +35,10 @@ _ONE = uint64(1)
 
 @kernel
 def march_forward(p: Floats, x: Floats, v: Floats, steps: Floats, leverages: Floats, ends: Ints, sums: Floats) -> None:
-    """Move the field p through `steps`, which ascend in time. Row n of `sums` is its sum over v after `ends[n]`."""
+    """Move the field p through `steps`, which ascend in time and have a row of `leverages` each.
+
+    Row n of `sums` is its sum over v after `ends[n]` steps.
+    """
     fields = np.zeros((4, p.shape[0], p.shape[1]))
     first, second, inverses, uppers = fields[0], fields[1], fields[2], fields[3]
     along_x, along_v = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((STENCIL_SIZE, len(v) + 2))
@@ -44,7 +47,7 @@ def march_forward(p: Floats, x: Floats, v: Floats, steps: Floats, leverages: Flo
         for index in range(done, ends[n]):
             step = steps[index]
             dt, implicit = step[DT], THETA * step[DT]
-            fill_along_x(along_x, x, step, leverages[int(step[LEVERAGE])], np.int64(0), len(x) - 1)
+            fill_along_x(along_x, x, step, leverages[index], np.int64(0), len(x) - 1)
             fill_along_v(along_v, v, step)
             factor_x(inverses, uppers, along_x, along_v[VARIANCE], implicit)
             factor_v(factors, along_v, implicit)

@@ -1,13 +1,13 @@
 """Fitting a model to quotes."""
 
-from heston_xl.core import names, rules
+from heston_xl.core import leverage, names, rules
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import SPOT_TERMS
 from heston_xl.sheet.cells import Block
 from heston_xl.sheet.declaration import TODAY, Argument, summary
-from heston_xl.sheet.functions.arguments import MARKET, MODEL_COLUMNS, STRIKES, optional_not_zero
-from heston_xl.sheet.intervals import numbers_of, read_arrays
+from heston_xl.sheet.functions.arguments import MARKET, MODEL_COLUMNS, STRIKES, optional, optional_not_zero
+from heston_xl.sheet.intervals import line_of, numbers_of, read_arrays
 from heston_xl.sheet.memo import shared
 from heston_xl.sheet.model_table import columns_of, read_model
 from heston_xl.sheet.numbers import is_words
@@ -44,6 +44,21 @@ def _fit(given: Given) -> Summary:
     )
 
 
+def _local_fit(given: Given) -> Summary:
+    from heston_xl.calibration.local_fit import evaluate_local_fit
+
+    quotes, cells = read_quote_table(given["quotes"]), line_of(given["mixing"])
+    if len(cells) > 1:
+        raise HestonError(Ifail.SHAPES, f"mixing has {len(cells)} values, must be one")
+    (mixing,) = numbers_of(cells or [1.0], leverage.MIXING, False)
+    fit, warning = shared(
+        evaluate_local_fit, quotes, mixing, None if given["model"].empty() else read_model(given["model"])
+    )
+    figures = {name: as_cell(getattr(fit, name)) for name in ("rmse", "max_error", "inside")}
+    tables = {"expiries": as_cells(fit.expiries), "quotes": as_cells(fit.quotes)}
+    return Summary(columns_of(fit.model, fit.model.parameters), figures, warning, tables)
+
+
 def _lengths(ts: Block) -> tuple[float, ...] | None:
     return None if ts.empty() else tuple(read_arrays([ts], [rules.TS])[0])
 
@@ -77,7 +92,14 @@ _ERRORS = {
     "max_error": "The largest vol error in size.",
 }
 _CONVERGED = "1 if it converged, otherwise 0."
-_SOME_QUOTES = [(80.0, 0.25), (90.0, 0.22), (100.0, 0.2), (110.0, 0.19), (120.0, 0.19)]
+_INSIDE = {"inside": "The share of model prices within bid and ask. Blank if no quote has both."}
+_TABLES = {
+    "expiries": "A table of the errors by expiry.",
+    "quotes": "The quote table, with model_vol and model_price added.",
+}
+_QUOTES = Argument("quotes", "From HESTON_QUOTES, or any table with the columns expiry, strike, forward and vol.")
+_SOME_SMILE = [(80.0, 0.25), (90.0, 0.22), (100.0, 0.2), (110.0, 0.19), (120.0, 0.19)]
+_SOME_QUOTES = [["expiry", "strike", "forward", "vol"], *([1.0, strike, 100.0, vol] for strike, vol in _SOME_SMILE)]
 
 DECLARED = (
     summary(
@@ -101,7 +123,7 @@ DECLARED = (
         "HESTON_FIT",
         "Fits a model table to a quote table, weighting by the spread and discounting outliers.",
         (
-            Argument("quotes", "From HESTON_QUOTES, or any table with the columns expiry, strike, forward and vol."),
+            _QUOTES,
             optional_not_zero("ts", "AUTO (default) for a few intervals, FLAT, EACH for one an expiry, or lengths."),
             _START,
             _FIXED,
@@ -109,15 +131,14 @@ DECLARED = (
         _fit,
         {
             **_ERRORS,
-            "inside": "The share of model prices within bid and ask. Blank if no quote has both.",
+            **_INSIDE,
             "converged": _CONVERGED,
             "feller": "The least 2 kappa theta / xi^2. Below 1, the variance can reach zero.",
-            "expiries": "A table of the errors by expiry.",
-            "quotes": "The quote table, with model_vol and model_price added.",
+            **_TABLES,
             "moves": "Each event's implied move: the standard deviation of that day's return. 0.1 is 10%.",
         },
         MODEL_COLUMNS,
-        warm_up=[([["expiry", "strike", "forward", "vol"], *([1.0, k, 100.0, vol] for k, vol in _SOME_QUOTES)],)],
+        warm_up=[(_SOME_QUOTES,)],
         later=(
             TODAY,
             optional_not_zero("jumps", "TRUE to fit one set of jump parameters as well. A start's are always fitted."),
@@ -126,5 +147,19 @@ DECLARED = (
                 "Times of known news, such as earnings: each starts a day with its own vol. A date is its close.",
             ),
         ),
+    ),
+    summary(
+        "HESTON_LOCAL_FIT",
+        "Fits a local volatility on top of a Heston model, so that it reprices a quote table.",
+        (
+            _QUOTES,
+            optional("mixing", "Multiplies the vol of vol: from 0, which is pure local volatility, to 1 (default)."),
+            optional_not_zero("model", "The Heston model beneath. Default: HESTON_FIT's."),
+        ),
+        _local_fit,
+        {**_ERRORS, "model": "The model table, with local_until, local_spot and leverage.", **_INSIDE, **_TABLES},
+        (*MODEL_COLUMNS, *leverage.NAMES),
+        warm_up=[(_SOME_QUOTES,)],
+        later=(TODAY,),
     ),
 )
