@@ -1,7 +1,7 @@
 """A market from a downloaded chain or FX surface, read and fitted with the defaults."""
 
 import math
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from heston_xl.calibration.market_fit import evaluate_fit
@@ -11,10 +11,12 @@ from heston_xl.chains.fx_surface import has_surface
 from heston_xl.chains.layout import has_chain
 from heston_xl.chains.quotes import evaluate_quotes
 from heston_xl.core.curve import Curve
-from heston_xl.core.dates import Moment
+from heston_xl.core.dates import Moment, years_until
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.today import current
 from heston_xl.portfolio.market import Market
 from heston_xl.products.ageing import Series
+from heston_xl.products.cash_dividends import CashDividends
 
 
 def market_of_download(rows: Any, parts: dict[str, Any], underlying: str | None) -> tuple[Market, HestonError | None]:
@@ -26,8 +28,19 @@ def market_of_download(rows: Any, parts: dict[str, Any], underlying: str | None)
         cleaned = evaluate_fx_quotes(rows, parts["spot"], rate, dividend, None, None)
     else:
         today = Moment(parts["today"]) if "today" in parts else None
+        # The yield that parity gives is then net of them.
+        cash = partial(_to_come, parts["cash_dividends"]) if "cash_dividends" in parts else None
         cleaned = evaluate_quotes(
-            rows, today, (underlying, spot) if underlying else spot, rate, None, None, None, dividend
+            rows,
+            today,
+            (underlying, spot) if underlying else spot,
+            rate,
+            None,
+            None,
+            None,
+            dividend,
+            None,
+            cash,
         )
     quotes, warnings = cleaned.result, [cleaned.warning]
     found: dict[str, Any] = {name: Curve(quotes.curve["expiry"], quotes.curve[name]) for name in ("rate", "dividend")}
@@ -37,8 +50,13 @@ def market_of_download(rows: Any, parts: dict[str, Any], underlying: str | None)
     if "model" not in parts:
         fit, warning = evaluate_fit(read_quote_table(quotes), None, None, ())
         found["model"], warnings = fit.model, [*warnings, warning]
-    market = Market(**found | parts)
-    if dividend is None and "cash_dividends" in parts:
-        market = replace(market, cash_dividends=Series()).with_forwards_kept(market.cash_dividends)
     reasons = [warning.reason for warning in warnings if warning]
-    return market, HestonError(Ifail.INACCURATE, "; ".join(reasons)) if reasons else None
+    return Market(**found | parts), HestonError(Ifail.INACCURATE, "; ".join(reasons)) if reasons else None
+
+
+def _to_come(dividends: Series) -> CashDividends:
+    """As of the download's own day, once the reader has found that. One of that day has dropped already."""
+    if (today := current()) is None:
+        return CashDividends()
+    days, amounts = dividends.between(math.floor(today.serial) + 1, math.inf)
+    return CashDividends(tuple(years_until(days, today).tolist()), tuple(amounts.tolist()))

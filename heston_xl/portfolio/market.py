@@ -12,6 +12,7 @@ from heston_xl.core.calendars import Calendar
 from heston_xl.core.curve import Curve
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
+from heston_xl.core.timeline import SAME_TIME
 from heston_xl.products.ageing import History, Series
 
 # How long a proportional dividend takes to drop: 30 seconds. The last pillar keeps the drops from growing with time.
@@ -94,21 +95,11 @@ class Market:
         if not len(times):
             return self.dividend
         pillars = np.concatenate((self.dividend.expiries, times - 2 * _DROP_YEARS, times - _DROP_YEARS, [_LAST_PILLAR]))
-        pillars = np.unique(pillars[pillars > 0].round(9))
+        pillars = np.sort(pillars)
+        pillars = pillars[np.diff(pillars, prepend=0.0) > SAME_TIME]
         dropped = np.append(0.0, np.cumsum(drops))[np.searchsorted(times - 1.5 * _DROP_YEARS, pillars)]
         return Curve(pillars, self.dividend.rate(pillars) + dropped / pillars)
 
     def forwards(self, times: Floats) -> Floats:
         """Of the spot, after any cash dividends."""
         return self.spot * np.exp(self.rate.integral(times) - self.whole_dividend.integral(times))
-
-    def with_forwards_kept(self, cash_dividends: Series) -> "Market":
-        """With those cash dividends taken out of its yield, as one that parity gave holds them already."""
-        pillars = self.dividend.expiries
-        market, wanted = replace(self, cash_dividends=cash_dividends), self.forwards(pillars)
-        for _ in range(50):
-            misses = np.log(market.forwards(pillars) / wanted)
-            if abs(misses).max() < 1e-14:
-                break
-            market = replace(market, dividend=Curve(pillars, market.dividend.rates + misses / pillars))
-        return market
