@@ -7,11 +7,18 @@ would compile each kernel twice, and its fallback layer aborts the process when 
 import platform
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite.binding import get_host_cpu_features
-from numba.extending import register_jitable
+from numba.core.compiler import Compiler
+from numba.core.typing.templates import AbstractTemplate, infer_global
+
+try:
+    from heston_xl.kernels.linking import KernelCompiler, RoutineCompiler
+except ImportError:
+    KernelCompiler = RoutineCompiler = Compiler  # type: ignore[misc]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,7 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract"}
 _OPTIONS = {"error_model": "numpy", "boundscheck": False, "no_cfunc_wrapper": True}
 # Only entry points allocate. Without the runtime, passing an array costs no atomic reference counts.
-_CALLED = {**_OPTIONS, "_nrt": False}
+_CALLED = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
 
 
 def vector_instructions() -> str:
@@ -33,7 +40,7 @@ def vector_instructions() -> str:
 
 def kernel(function: Function) -> Function:
     """An entry point, called from Python and cached on disk."""
-    dispatcher = numba.njit(nogil=True, fastmath=_FAST_MATH, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, fastmath=_FAST_MATH, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     # If Numba's private classes have changed, the kernel is compiled in each process.
     with suppress(Exception):
         from heston_xl.kernels.cache import attach_cache
@@ -42,16 +49,33 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def _registered(function: Function, **options: Any) -> Function:
+    """As Numba's `register_jitable`, which would compile it again for each caller that has other options."""
+    compiled = cache(lambda: numba.njit(**options, **_CALLED)(function))
+
+    class Template(AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(function)
+
+        def generic(self, args: Any, kws: Any) -> Any:
+            return numba.types.Dispatcher(compiled()).get_call_type(self.context, args, kws)
+
+        def get_impl_key(self, signature: Any) -> Any:
+            return compiled().get_overload(signature)
+
+    infer_global(function, numba.types.Function(Template))
+    return function
+
+
 def routine(function: Function) -> Function:
     """A function that kernels call. It is compiled, and cached, as a part of them."""
-    return cast(Function, register_jitable(fastmath=_FAST_MATH, **_CALLED)(function))
+    return _registered(function, forceinline=False, fastmath=_FAST_MATH)
 
 
 def inline(function: Function) -> Function:
     """A routine for the body of a vectorised loop, where a real call would stop the vectoriser."""
-    return cast(Function, register_jitable(forceinline=True, fastmath=_FAST_MATH, **_CALLED)(function))
+    return _registered(function, forceinline=True, fastmath=_FAST_MATH)
 
 
 def summing(function: Function) -> Function:
     """A routine whose additions may be reordered, so that its sums vectorise. Keep all other arithmetic out of it."""
-    return cast(Function, register_jitable(fastmath=_FAST_MATH | {"reassoc"}, **_CALLED)(function))
+    return _registered(function, forceinline=False, fastmath=_FAST_MATH | {"reassoc"})
