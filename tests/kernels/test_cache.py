@@ -97,3 +97,24 @@ def test_with_nowhere_to_write_it_still_runs(package, tmp_path):
 def test_if_numbas_private_classes_change_it_still_runs(package, change):
     compiles(package, f"from numba.core import caching; {change}\n")
     assert not list(package.rglob("*.nbc"))
+
+
+def test_without_numbas_private_library_it_still_compiles(package):
+    assert compiles(package, "from numba.core import codegen; del codegen.JITCodeLibrary\n")
+
+
+OWN_CODE = """
+import heston_xl as hx, math, numba, numpy as np
+from heston_xl.kernels import elementary
+hx.black_vol('C', 100, 100, 0, 0, 1, 10)
+
+@numba.njit(fastmath={"contract"}, error_model="numpy")
+def own(x):
+    return elementary.exp(max(x, 0.0)) + np.array([abs(x) * n for n in range(3)]).sum()
+
+assert math.isclose(own(1.0), math.e + 3.0)
+"""
+
+
+def test_a_programs_own_numba_code_still_compiles_after_a_kernel(package):
+    compiles(package, OWN_CODE)
