@@ -40,7 +40,7 @@ def _quantlib(quotes, spot: float, model: hx.Model) -> tuple[float, float]:
         ql.FdmSchemeDesc.ModifiedCraigSneyd(),
     )
     start = time.perf_counter()
-    leverage = ql.HestonSLVFDMModel(local_vol, heston, dates[-1], settings, False, dates[1:]).leverageFunction()
+    leverage = ql.HestonSLVFDMModel(local_vol, heston, dates[-1], settings).leverageFunction()
     seconds, errors = time.perf_counter() - start, []
     engine = ql.FdHestonVanillaEngine(heston, 50, 200, 30, 0, ql.FdmSchemeDesc.Hundsdorfer(), leverage)
     for option, day, sign, strike, forward, vol in zip(

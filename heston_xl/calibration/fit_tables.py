@@ -10,7 +10,7 @@ from heston_xl.calibration.quote_table import ASK, BID, NONE, SIDED
 from heston_xl.calibration.quotes import Quotes
 from heston_xl.calibration.spreads import spread_weights
 from heston_xl.core import rules
-from heston_xl.core.arrays import Bools, Floats
+from heston_xl.core.arrays import Bools, Floats, Ints
 from heston_xl.core.options import Options
 
 Table = dict[str, NDArray[Any]]
@@ -42,11 +42,20 @@ def add_model(table: Table, given: Options, shares: Floats, vols: Floats) -> Non
     table["model_price"] = np.where(is_call, calls, puts)
 
 
+def rows_of(table: Table, quotes: Quotes) -> Ints:
+    """The table's row for each of the quotes, which are those that have any weight."""
+    return np.flatnonzero(table["weight"] > 0)[quotes.order]
+
+
+def within_spread(table: Table, quotes: Quotes) -> Bools:
+    """For each of the quotes, whether the model's price is from its bid to its ask."""
+    bids, asks, prices = (table[name][rows_of(table, quotes)] for name in ("bid", "ask", "model_price"))
+    return np.asarray((bids <= prices) & (prices <= asks))
+
+
 def compare(table: Table, quotes: Quotes, errors: Floats, deviations: Floats) -> tuple[float, Table]:
     """The share of model prices within bid and ask, and the errors by expiry. `deviations` tell the outliers."""
-    order = np.flatnonzero(table["weight"] > 0)[quotes.order]
-    bids, asks, prices = (table[name][order] for name in ("bid", "ask", "model_price"))
-    quoted, inside = ~np.isnan(bids + asks), (bids <= prices) & (prices <= asks)
+    quoted, inside = ~np.isnan(table["bid"] + table["ask"])[rows_of(table, quotes)], within_spread(table, quotes)
     firsts, counts = quotes.edges[:-1], np.diff(quotes.edges)
 
     def total(values: Floats | Bools) -> Floats:

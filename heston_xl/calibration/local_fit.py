@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heston_xl.calibration import outliers
-from heston_xl.calibration.fit_tables import Table, add_model, compare, weighted_table
+from heston_xl.calibration.fit_tables import Table, add_model, compare, rows_of, weighted_table, within_spread
 from heston_xl.calibration.leverage_search import LeverageSearch, as_leverage
 from heston_xl.calibration.market_fit import evaluate_fit
 from heston_xl.calibration.quote_table import read_quote_table
@@ -28,7 +28,7 @@ from heston_xl.kernels.black.inverse import invert_black
 MAX_EXPIRIES = 1_000
 # The scaled form takes no vol of vol of 0. This is as good as none.
 _LEAST_ALPHA = 1e-12
-# An expiry is named if its rmse, without outliers, is over this share of its vol.
+# An expiry is named if its rmse, without outliers and prices within the spread, is over this share of its vol.
 _UNMATCHED, _MOST_NAMED = 0.03, 3
 
 
@@ -90,10 +90,11 @@ def evaluate_local_fit(given: Options, mixing: float, beneath: Model | None) -> 
         except ArithmeticError as fault:
             raise HestonError(Ifail.NOT_COMPUTABLE, f"no leverage can be fitted: {fault}") from None
         add_model(table, given, shares, vols)
-        errors = np.nan_to_num(vols[np.flatnonzero(table["weight"] > 0)[quotes.order]]) - quotes.vols
+        errors = np.nan_to_num(vols[rows_of(table, quotes)]) - quotes.vols
         inside, expiries = compare(table, quotes, errors, outliers.deviations(quotes, beneath, misses))
         rmse, largest = float(np.sqrt(np.mean(errors**2))), float(abs(errors).max())
-    return LocalFit(model, rmse, largest, inside, expiries, table), _unmatched(quotes, errors, trust)
+        warning = _unmatched(quotes, np.where(within_spread(table, quotes), 0.0, errors), trust)
+    return LocalFit(model, rmse, largest, inside, expiries, table), warning
 
 
 def _mixed(model: Model, mixing: float) -> Model:

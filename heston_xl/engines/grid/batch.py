@@ -126,7 +126,7 @@ def _within_limits(jobs: Iterable[Job]) -> Iterator[Job]:
         periods += len(problem.switches) if problem.model.leverage else 0
         total += periods
         if problem.model.has_jumps:
-            jumps = int(min(jumps_of(problem.model, problem.expiry).count, 1e18))
+            jumps = int(min(jumps_of(problem.model, problem.expiry).number, 1e18))
             limits.require_within("the expected number of jumps in one solve", jumps, MAX_JUMPS)
         limits.require_within("the number of dates and intervals in one solve", periods, MAX_PERIODS)
         limits.require_within("solves x (dates + intervals)", total, MAX_SOLVES_TIMES_PERIODS)

@@ -96,16 +96,16 @@ def _spread_of(model: Model, expiry: float) -> Spread:
     if model.has_jumps:
         jumps = jumps_of(model, expiry)
         # While jumps are few, the peak is that of paths with none, which only the compensating drift moves.
-        blur = math.hypot(jumps.deviation * jumps.count / (jumps.count + 5), jumps.drift / (2 + 2 * jumps.count))
+        blur = math.hypot(jumps.deviation * jumps.number / (jumps.number + 5), jumps.drift / (2 + 2 * jumps.number))
         core, deviation = math.hypot(core, blur), math.hypot(deviation, jumps.deviation)
-        reach = min(math.hypot(reach, jumps.reach) + abs(jumps.drift) / (1 + jumps.count), FARTHEST)
+        reach = min(math.hypot(reach, jumps.reach) + abs(jumps.drift) / (1 + jumps.number), FARTHEST)
     return Spread(deviation, core, reach, math.sqrt(usual), highest_root, largest_scale * highest_root, stiffness)
 
 
 class Jumps(NamedTuple):
-    """Their expected `count`, and what they add to the log of the spot. `drift` is what compensates for them."""
+    """Their expected `number`, and what they add to the log of the spot. `drift` is what compensates for them."""
 
-    count: float
+    number: float
     deviation: float
     drift: float
     reach: float

@@ -47,7 +47,7 @@ def march_forward(p: Floats, x: Floats, v: Floats, steps: Floats, leverages: Flo
         for index in range(done, ends[n]):
             step = steps[index]
             dt, implicit = step[DT], THETA * step[DT]
-            fill_along_x(along_x, x, step, leverages[index], np.int64(0), len(x) - 1)
+            fill_along_x(along_x, x, step, leverages[index], 0, len(x) - 1)
             fill_along_v(along_v, v, step)
             factor_x(inverses, uppers, along_x, along_v[VARIANCE], implicit)
             factor_v(factors, along_v, implicit)
