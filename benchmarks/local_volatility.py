@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import QuantLib as ql
@@ -32,6 +33,13 @@ def _quantlib(quotes, spot: float, model: hx.Model) -> tuple[float, float]:
         ql.AndreasenHugeLocalVolAdapter(surface),
         ql.HestonModel(peers.flat_process(model, level, rates)),
     )
+    # Sampled beforehand, as the adapter is slow, and bounded, as quotes with arbitrage leave spikes in it.
+    local_vol.enableExtrapolation()
+    times = np.concatenate([np.linspace(*ends, 6)[1:] for ends in pairwise([0, *pillars / 365])])
+    spots, vols = np.geomspace(quotes["strike"].min(), quotes["strike"].max(), 200), quotes["vol"]
+    table = np.array([[local_vol.localVol(time - 1e-6, at, True) for at in spots] for time in times])
+    table = ql.Matrix(np.clip(table.T, vols.min() / 3, 3 * vols.max()).tolist())
+    local_vol = ql.FixedLocalVolSurface(peers.TODAY, times.tolist(), spots.tolist(), table, peers.DAYS)
     local_vol.enableExtrapolation()
     settings = ql.HestonSLVFokkerPlanckFdmParams(
         *(101, 101, 500, 50, 100.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),

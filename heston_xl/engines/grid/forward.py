@@ -20,9 +20,9 @@ from heston_xl.engines.grid.resolution import FORWARD
 from heston_xl.engines.grid.spread import FARTHEST, spread_of
 from heston_xl.kernels.grid import layout
 from heston_xl.kernels.grid.conditions import TRICKLE
-from heston_xl.kernels.grid.forward import march_forward
+from heston_xl.kernels.grid.forward import FIELDS, march_forward
 from heston_xl.kernels.grid.interpolation import POINTS, weights_at
-from heston_xl.kernels.grid.sweeps import BLOCK
+from heston_xl.kernels.grid.sweeps import empty_fields
 
 
 class Underlying(NamedTuple):
@@ -96,7 +96,7 @@ class ForwardGrid:
     def __init__(self, underlying: Underlying, mesh: ForwardMesh, level: int, last: int) -> None:
         self._model, self.logs = underlying.model, mesh.spots.nodes(level)
         self.x, self._v = np.exp(self.logs), mesh.variances.nodes(level) ** 2
-        self._v[0] = 0.0
+        self._v[0], self._fields = 0.0, empty_fields(FIELDS, self.x, self._v)
         wanted, graded = mesh.counts[:last] * level, np.arcsinh(np.sqrt(mesh.breaks[: last + 1] / mesh.soonest))
         counts = np.ceil(wanted - 1e-6).astype(np.int64)
         self.ends, period = np.append(0, counts.cumsum()), np.arange(last).repeat(counts)
@@ -110,8 +110,8 @@ class ForwardGrid:
 
     def start(self, in_spot: int = 0, in_variance: int = 0) -> Floats:
         """Today's chances, or their derivative of those orders to x and to the variance."""
-        chances = np.zeros((len(self.x) + BLOCK + 1, len(self._v) + 2))
-        chances[1 : len(self.x) + 1, 1:-1] = TRICKLE
+        chances = empty_fields(1, self.x, self._v)[0]
+        chances[1 : len(self.x) + 1, 1 : len(self._v) + 1] = TRICKLE
         along_x, along_v = np.zeros((2, 3, POINTS))
         i, j = weights_at(along_x, self.x, 1.0) + 1, weights_at(along_v, self._v, self._model.initial_variance) + 1
         chances[i : i + POINTS, j : j + POINTS] += np.outer(along_x[in_spot], along_v[in_variance])
@@ -127,7 +127,9 @@ class ForwardGrid:
         `leverages` has a row for each step that is taken.
         """
         sums = np.empty((len(ends), len(self.x)))
-        march_forward(chances, self.x, self._v, self.steps[first:], leverages, ends, sums)
+        self._fields[0] = chances
+        march_forward(self._fields, self.x, self._v, self.steps[first:], leverages, ends, sums)
+        chances[:] = self._fields[0]
         return sums
 
 

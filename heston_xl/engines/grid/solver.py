@@ -100,7 +100,7 @@ class Solver:
         gain, fields = problem.cash + problem.sign * (x - problem.strike), new_fields(x, v, problem.cash)
         payoff = gain if problem.has_barrier else gain - problem.sign * np.minimum(x, steps[0, DROP])
         barriers = math.exp(lower) or -math.inf, math.exp(upper)
-        jumps = new_jump_tables(x, v) if problem.model.has_jumps else None
+        jumps = new_jump_tables(x) if problem.model.has_jumps else None
         leverages = leverages_on(
             problem.model.leverage, logs, np.arange(int(steps[:, LEVERAGE].max()) + 1, dtype=np.int64)
         )

@@ -8,6 +8,7 @@ from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
 from heston_xl.kernels.grid.layout import VALUE
+from heston_xl.kernels.grid.vectors import WIDTH, larger, load, store
 
 _ONE = uint64(1)
 _GAUSS_NODE = 1 / math.sqrt(12)
@@ -130,25 +131,26 @@ def _sharpen(u: Floats, x: Floats, means: Floats) -> None:
 
 
 @routine
-def revise_support(support: Floats, total: Floats, u: Floats, change: Floats, gain: Floats) -> None:
+def revise_support(support: Floats, total: Floats, u: Floats, change: Floats, gain: Floats, last: int) -> None:
     """Bring the support, and the `total` that holds it, up to date with a first estimate of a step's change."""
-    for i in range(len(gain)):
-        held, summed, values, moved, floor = support[i + 1], total[i + 1], u[i + 1], change[i + 1], gain[i]
-        for j in range(_ONE, uint64(len(values) - 1)):
-            revised = max(held[j] + _OVERSHOOT * (floor - values[j] - moved[j]), TRICKLE)
-            summed[j] += revised - held[j]
-            held[j] = revised
+    for i in range(1, len(gain) + 1):
+        floor = gain[i - 1]
+        for j in range(1, last + 1, WIDTH):
+            held = load(support, i, j)
+            revised = larger(held + _OVERSHOOT * (floor - load(u, i, j) - load(change, i, j)), TRICKLE)
+            store(total, i, j, load(total, i, j) + (revised - held))
+            store(support, i, j, revised)
 
 
 @routine
-def advance_above(u: Floats, change: Floats, support: Floats, gain: Floats, next_share: float) -> None:
+def advance_above(u: Floats, change: Floats, support: Floats, gain: Floats, last: int, next_share: float) -> None:
     """Ikonen and Toivanen's splitting. `support` is their multiplier times the step: what keeps u up at the gain.
 
     `next_share` is the length of the next step over this one's.
     """
-    for i in range(len(gain)):
-        held, values, moved, floor = support[i + 1], u[i + 1], change[i + 1], gain[i]
-        for j in range(_ONE, uint64(len(values) - 1)):
-            unsupported = values[j] + moved[j] - held[j]
-            values[j] = max(unsupported, floor)
-            held[j] = max((floor - unsupported) * next_share, TRICKLE)
+    for i in range(1, len(gain) + 1):
+        floor = gain[i - 1]
+        for j in range(1, last + 1, WIDTH):
+            unsupported = load(u, i, j) + load(change, i, j) - load(support, i, j)
+            store(u, i, j, larger(unsupported, floor))
+            store(support, i, j, larger((floor - unsupported) * next_share, TRICKLE))

@@ -7,42 +7,39 @@ import numpy as np
 from numba import uint64
 
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.kernels.compile import routine, summing
+from heston_xl.kernels.compile import routine
 from heston_xl.kernels.grid.layout import CENTRE, JUMP_MEAN, JUMP_VOL
-from heston_xl.kernels.grid.sweeps import BLOCK
+from heston_xl.kernels.grid.vectors import WIDTH, load, store, zeros
 
 # In deviations of a jump: how far the integral runs, and its longest piece.
 _TAIL, _PIECE = 6.5, 0.75
 _LEAST_VOL = 1e-9
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
-# Sums run over a multiple of this many nodes, which leaves vector code no remainder.
-_LANES = 16
+_ONE = uint64(1)
 
 
 class JumpTables(NamedTuple):
     """Row i of `matrix` gives E[u after a jump from x[i]] - u[i], and is 0 outside the columns in `bands[i]`.
 
-    `law` is the centre, mean and vol that it was filled for. `across` and `logs` are room to work in.
+    `law` is the centre, mean and vol that it was filled for. `logs` is room to work in.
     """
 
     matrix: Floats
     bands: Ints
     law: Floats
-    across: Floats
     logs: Floats
 
 
-def new_jump_tables(x: Floats, v: Floats) -> JumpTables:
+def new_jump_tables(x: Floats) -> JumpTables:
     """Empty, for those nodes."""
-    rows, width = len(x) + BLOCK, len(x) + _LANES
-    matrix, across = np.zeros((rows, width)), np.zeros((len(v) + 1, width))
-    return JumpTables(matrix, np.zeros((rows, 2), np.int64), np.full(3, np.nan), across, np.zeros(len(x)))
+    rows = len(x) + 4
+    return JumpTables(np.zeros((rows, len(x))), np.zeros((rows, 2), np.int64), np.full(3, np.nan), np.zeros(len(x)))
 
 
 @routine
 def fill_jumps(tables: JumpTables, x: Floats, step: Floats, first_free: int, last_free: int) -> None:
     """Between nodes u is a cubic. Past a barrier it is the rebate, and past a free end it is linear."""
-    matrix, bands, law, _, logs = tables
+    matrix, bands, law, logs = tables
     centre, mean, vol, last = step[CENTRE], step[JUMP_MEAN], max(step[JUMP_VOL], _LEAST_VOL), len(x) - 1
     if abs(law[0] - centre) + abs(law[1] - mean) + abs(law[2] - vol) < 1e-12:
         return
@@ -99,28 +96,24 @@ def fill_jumps(tables: JumpTables, x: Floats, step: Floats, first_free: int, las
         bands[i, 0], bands[i, 1] = low, high + 1
 
 
-@summing
-def add_jumps(target: Floats, u: Floats, tables: JumpTables, weight: float) -> None:
-    """target += weight x (the matrix on u), four rows by two columns at a time."""
-    matrix, bands, _, across, logs = tables
-    rows, columns = len(logs), u.shape[1] - 2
-    for i in range(rows):
-        for j in range(columns):
-            across[j, i] = u[i + 1, j + 1]
-    for top in range(1, rows - 1, BLOCK):
+@routine
+def add_jumps(target: Floats, u: Floats, tables: JumpTables, last: int, weight: float) -> None:
+    """target += weight x (the matrix on u), four rows by two vectors at a time. `last` is u's last column."""
+    matrix, bands, rows = tables.matrix, tables.bands, len(tables.logs)
+    for top in range(1, rows - 1, 4):
         low, high = rows, 0
-        for i in range(top, min(top + BLOCK, rows - 1)):
+        for i in range(top, min(top + 4, rows - 1)):
             low, high = min(low, bands[i, 0]), max(high, bands[i, 1])
-        high += (low - high) % _LANES
         row_a, row_b, row_c, row_d = matrix[top], matrix[top + 1], matrix[top + 2], matrix[top + 3]
-        for j in range(0, columns, 2):
-            this, following = across[j], across[j + 1]
-            a = b = c = d = next_a = next_b = next_c = next_d = 0.0
+        for j in range(1, last + 1, 2 * WIDTH):
+            a = b = c = d = next_a = next_b = next_c = next_d = zeros()
             for k in range(uint64(low), uint64(high)):
-                a, next_a = a + row_a[k] * this[k], next_a + row_a[k] * following[k]
-                b, next_b = b + row_b[k] * this[k], next_b + row_b[k] * following[k]
-                c, next_c = c + row_c[k] * this[k], next_c + row_c[k] * following[k]
-                d, next_d = d + row_d[k] * this[k], next_d + row_d[k] * following[k]
-            for i, (here, beside) in enumerate(((a, next_a), (b, next_b), (c, next_c), (d, next_d))):
-                target[top + i + 1, j + 1] += weight * here
-                target[top + i + 1, j + 2] += weight * beside
+                this, following = load(u, k + _ONE, j), load(u, k + _ONE, j + WIDTH)
+                a, next_a = a + row_a[k] * this, next_a + row_a[k] * following
+                b, next_b = b + row_b[k] * this, next_b + row_b[k] * following
+                c, next_c = c + row_c[k] * this, next_c + row_c[k] * following
+                d, next_d = d + row_d[k] * this, next_d + row_d[k] * following
+            for i, (here, beside) in enumerate(((a, next_a), (b, next_b), (c, next_c), (d, next_d)), top + 1):
+                store(target, i, j, load(target, i, j) + weight * here)
+                if j + WIDTH <= last:
+                    store(target, i, j + WIDTH, load(target, i, j + WIDTH) + weight * beside)

@@ -11,7 +11,6 @@ The solve along x must come first: in the other order the scheme is unstable whe
 """
 
 import numpy as np
-from numba import uint64
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import kernel
@@ -27,16 +26,26 @@ from heston_xl.kernels.grid.conditions import (
 from heston_xl.kernels.grid.interpolation import POINTS
 from heston_xl.kernels.grid.jumps import JumpTables, add_jumps, fill_jumps
 from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, JUMP_RATE, KNOCK, LEVERAGE, THETA
-from heston_xl.kernels.grid.stencils import STENCIL_SIZE, VARIANCE, fill_along_v, fill_along_x
-from heston_xl.kernels.grid.sweeps import BLOCK, FACTOR_ROWS, add_operator, factor_v, factor_x, solve_v, solve_x
+from heston_xl.kernels.grid.stencils import STENCIL_SIZE, fill_along_v, fill_along_x
+from heston_xl.kernels.grid.sweeps import (
+    ABREAST,
+    FACTOR_ROWS,
+    add_field,
+    add_operator,
+    empty_fields,
+    factor_v,
+    factor_x,
+    solve_v,
+    solve_x,
+)
 
-_FIELDS = 7
+_FIELDS = 8
 
 
 def new_fields(x: Floats, v: Floats, initial: float) -> Floats:
     """The fields that `march` works in. The first is the solution."""
-    fields = np.zeros((_FIELDS, len(x) + BLOCK + 1, len(v) + 2))
-    fields[0, 1 : len(x) + 1, 1:-1] = initial
+    fields = empty_fields(_FIELDS, x, v)
+    fields[0, 1 : len(x) + 1, 1 : len(v) + 1] = initial
     fields[1] = TRICKLE
     return fields
 
@@ -64,9 +73,9 @@ def march(
     compiled.
     """
     u, support, total, first, change = fields[0], fields[1], fields[2], fields[3], fields[4]
-    inverses, uppers = fields[5], fields[6]
-    along_x, along_v = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((STENCIL_SIZE, len(v) + 2))
-    factors, weights = np.zeros((FACTOR_ROWS, len(v) + 2)), np.zeros((3, POINTS))
+    inverses, uppers, along_v, last = fields[5], fields[6], fields[7], len(v)
+    along_x, turned = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((u.shape[1], ABREAST))
+    factors, weights = np.zeros((FACTOR_ROWS, u.shape[1])), np.zeros((3, POINTS))
     has_barrier = barriers[0] > -np.inf or barriers[1] < np.inf
     for index in range(len(steps)):
         step = steps[index]
@@ -75,28 +84,26 @@ def march(
             implicit = THETA * dt
             fill_along_x(along_x, x, step, leverages[int(step[LEVERAGE])], free[0], free[1])
             fill_along_v(along_v, v, step)
-            factor_x(inverses, uppers, along_x, along_v[VARIANCE], implicit)
-            factor_v(factors, along_v, implicit)
-            add_operator(total, support, u, along_x, along_v, dt, dt)
+            factor_x(inverses, uppers, along_x, along_v, last, implicit)
+            factor_v(factors, along_v, last, implicit)
+            add_operator(total, support, u, along_x, along_v, last, dt, dt)
             if jumps is not None and step[JUMP_RATE] > 0:
                 fill_jumps(jumps, x, step, free[0], free[1])
-                add_jumps(total, u, jumps, dt * step[JUMP_RATE])
-            solve_x(first, total, inverses, uppers, along_x, along_v[VARIANCE], implicit)
-            solve_v(first, factors, len(x))
+                add_jumps(total, u, jumps, last, dt * step[JUMP_RATE])
+            solve_x(first, total, inverses, uppers, along_x, along_v, last, implicit)
+            solve_v(first, factors, len(x), last, turned)
             if american:
-                revise_support(support, total, u, first, gain)
-            add_operator(change, total, first, along_x, along_v, dt / 2 - implicit, dt / 2)
+                revise_support(support, total, u, first, gain, last)
+            add_operator(change, total, first, along_x, along_v, last, dt / 2 - implicit, dt / 2)
             if jumps is not None and step[JUMP_RATE] > 0:
-                add_jumps(change, first, jumps, dt / 2 * step[JUMP_RATE])
-            solve_x(first, change, inverses, uppers, along_x, along_v[VARIANCE], implicit)
-            solve_v(first, factors, len(x))
+                add_jumps(change, first, jumps, last, dt / 2 * step[JUMP_RATE])
+            solve_x(first, change, inverses, uppers, along_x, along_v, last, implicit)
+            solve_v(first, factors, len(x), last, turned)
             if american:
                 goes_on = index + 1 < len(steps) and step[DROP] == 0
-                advance_above(u, first, support, gain, steps[index + 1, DT] / dt if goes_on else 0.0)
+                advance_above(u, first, support, gain, last, steps[index + 1, DT] / dt if goes_on else 0.0)
             else:
-                values, moved = u.reshape(u.size), first.reshape(u.size)
-                for node in range(uint64(u.size)):
-                    values[node] += moved[node]
+                add_field(u, first, len(x), last)
         if step[EXERCISE]:
             exercise(u, gain if index else payoff, total)
         if step[DROP] and has_barrier:
