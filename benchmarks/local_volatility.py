@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 import QuantLib as ql
@@ -16,31 +15,26 @@ from tests.support.fits import careful, dax_quotes
 _EURUSD_SPOT = 1.091
 
 
+def _local_vol(quotes, expiries) -> ql.LocalVolTermStructure:
+    """Our own. QuantLib's from Andreasen and Huge has spikes where quotes have arbitrage, and its fit then fails."""
+    leverage = hx.local_fit(quotes, 0, hx.Model(0.04, 1, 0.04, 0, 0)).model.leverage
+    times = np.column_stack((np.append(0, expiries[:-1]) + 1e-5, expiries)).ravel()
+    spots = np.geomspace(quotes["strike"].min(), quotes["strike"].max(), 1000)
+    table = ql.Matrix(np.transpose([0.2 * leverage.at(time - 1e-6, spots) for time in times]).tolist())
+    surface = ql.FixedLocalVolSurface(peers.TODAY, times.tolist(), spots.tolist(), table, peers.DAYS)
+    surface.enableExtrapolation()
+    return surface
+
+
 def _quantlib(quotes, spot: float, model: hx.Model) -> tuple[float, float]:
-    """Its time for the leverage alone, given Andreasen and Huge's local vol, and its rmse on its own grid."""
+    """Its time for the leverage alone, given a smooth local vol, and its rmse on its own grid."""
     days, signs = np.rint(quotes["expiry"] * 365).astype(int), np.where(quotes["strike"] < quotes["forward"], -1, 1)
     pillars, firsts = np.unique(days, return_index=True)
     dates, growths = [peers.TODAY + int(day) for day in (0, *pillars)], [1.0, *spot / quotes["forward"][firsts]]
     curve, level = ql.DiscountCurve(dates, growths, peers.DAYS), ql.SimpleQuote(spot)
     curve.enableExtrapolation()
-    rates, options, calibration_set = ql.YieldTermStructureHandle(curve), [], ql.CalibrationSet()
-    for day, sign, strike, vol in zip(days.tolist(), signs.tolist(), quotes["strike"], quotes["vol"], strict=True):
-        options.append(ql.VanillaOption(ql.PlainVanillaPayoff(sign, strike), ql.EuropeanExercise(peers.TODAY + day)))
-        calibration_set.push_back((options[-1], ql.SimpleQuote(vol)))
-    surface = ql.AndreasenHugeVolatilityInterpl(calibration_set, ql.QuoteHandle(level), rates, peers.NO_RATES)
-    surface.calibrationError()
-    local_vol, heston = (
-        ql.AndreasenHugeLocalVolAdapter(surface),
-        ql.HestonModel(peers.flat_process(model, level, rates)),
-    )
-    # Sampled beforehand, as the adapter is slow, and bounded, as quotes with arbitrage leave spikes in it.
-    local_vol.enableExtrapolation()
-    times = np.concatenate([np.linspace(*ends, 6)[1:] for ends in pairwise([0, *pillars / 365])])
-    spots, vols = np.geomspace(quotes["strike"].min(), quotes["strike"].max(), 200), quotes["vol"]
-    table = np.array([[local_vol.localVol(time - 1e-6, at, True) for at in spots] for time in times])
-    table = ql.Matrix(np.clip(table.T, vols.min() / 3, 3 * vols.max()).tolist())
-    local_vol = ql.FixedLocalVolSurface(peers.TODAY, times.tolist(), spots.tolist(), table, peers.DAYS)
-    local_vol.enableExtrapolation()
+    rates = ql.YieldTermStructureHandle(curve)
+    local_vol, heston = _local_vol(quotes, pillars / 365), ql.HestonModel(peers.flat_process(model, level, rates))
     settings = ql.HestonSLVFokkerPlanckFdmParams(
         *(101, 101, 500, 50, 100.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
         ql.FdmHestonGreensFct.Gaussian,
@@ -51,9 +45,10 @@ def _quantlib(quotes, spot: float, model: hx.Model) -> tuple[float, float]:
     leverage = ql.HestonSLVFDMModel(local_vol, heston, dates[-1], settings).leverageFunction()
     seconds, errors = time.perf_counter() - start, []
     engine = ql.FdHestonVanillaEngine(heston, 50, 200, 30, 0, ql.FdmSchemeDesc.Hundsdorfer(), leverage)
-    for option, day, sign, strike, forward, vol in zip(
-        options, days, signs.tolist(), quotes["strike"], quotes["forward"], quotes["vol"], strict=True
+    for day, sign, strike, forward, vol in zip(
+        days.tolist(), signs.tolist(), quotes["strike"], quotes["forward"], quotes["vol"], strict=True
     ):
+        option = ql.VanillaOption(ql.PlainVanillaPayoff(sign, strike), ql.EuropeanExercise(peers.TODAY + day))
         option.setPricingEngine(engine)
         price = max(option.NPV(), 1e-12 * spot) * forward / spot
         errors.append(ql.blackFormulaImpliedStdDev(sign, strike, forward, price) / np.sqrt(day / 365) - vol)

@@ -91,6 +91,12 @@ def figures() -> Iterator[Figure]:
     ladder = ("11 spots", down_and_out(np.linspace(0.8, 1.2, 11)))
     yield ratio("Barrier ladder, time over one spot", ladder, ("one", down_and_out(1.0)), rounds=5, at_most=3)
 
+    def up_and_out(strikes):
+        return _on_a_new_spot(lambda spot: hx.barrier("C", strikes, spot, *_MARKET, upper=120.0))
+
+    strikes = ("21 strikes", up_and_out(np.linspace(80, 118, 21)))
+    yield ratio("Barrier chain, time over one strike", strikes, ("one", up_and_out(100.0)), rounds=5, at_most=3)
+
     def daily(spot):
         return hx.barrier("C", 100.0, spot, 0.04, 0.012, 1.0, _INDEX, upper=120.0, dates=np.arange(1, 253) / 252)
 

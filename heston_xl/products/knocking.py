@@ -14,7 +14,7 @@ from heston_xl.core.outcome import Outcome, payoff_and_slope
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.engines.grid.batch import Job, grouped, solve_jobs
-from heston_xl.engines.grid.forward_path import along_the_forward
+from heston_xl.engines.grid.forward_path import along_the_forward, is_all_but_still
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.products.cash_dividends import CashDividends
 from heston_xl.products.registry import LOWER, UPPER
@@ -22,6 +22,8 @@ from heston_xl.products.timeline import no_date_left
 
 # The most that the spots of one solve differ by, as a ratio.
 _WIDEST_LADDER = 4.0
+# A forward march serves all the strikes of one spot, but takes four times as long if Greeks are wanted.
+_STRIKES_PER_SPOT = 4
 
 
 class KnockOut(NamedTuple):
@@ -90,7 +92,9 @@ def _jobs(
 ) -> Iterator[Job]:
     """In units of the middle spot of each ladder. An option with no date left gets a fault in place of a job."""
     struck = options.has(rules.STRIKES)
-    for places in _ladders(options, live):
+    chains = _chains(options, live, model, dividends)
+    others = np.setdiff1d(live, np.concatenate(chains)) if chains else live
+    for index, places in enumerate((*chains, *_ladders(options, others))):
         first, spots = int(places[0]), options.spots[places]
         unit, expiry = float(np.sort(spots)[len(spots) // 2]), float(options.expiries[first])
         dates = np.zeros(0) if schedule is None else schedule.until(expiry)
@@ -110,7 +114,7 @@ def _jobs(
             spots / unit,
             tolerances,
             sign=float(options.signs[first]) if struck else 0.0,
-            strike=float(options.strikes[first]) / unit if struck else 1.0,
+            strike=float(np.sort(options.strikes[places])[len(places) // 2]) / unit if struck else 1.0,
             cash=float(terms.cash[first]) / unit,
             drop_dates=drop_dates,
             drops=drops,
@@ -119,7 +123,21 @@ def _jobs(
             watch_dates=dates,
             rebate=float(terms.rebate[first]) / unit,
         )
-        yield Job(problem, places, np.full(len(places), unit))
+        strikes = options.strikes[places] / unit if index < len(chains) else None
+        yield Job(problem, places, np.full(len(places), unit), strikes=strikes)
+
+
+def _chains(options: Options, live: Ints, model: Model, dividends: CashDividends) -> list[Ints]:
+    """The options that differ only in their strikes, where those far outnumber the spots. Bumps need a solve each."""
+    if len(live) <= _STRIKES_PER_SPOT or not options.has(rules.STRIKES) or options.frozen or model.has_jumps:
+        return []
+    live, least = (
+        live[~dividends.fall_by(options.expiries)[live]],
+        _STRIKES_PER_SPOT * len(np.unique(options.spots[live])),
+    )
+    keys = [options.signs, *(options.row(term) for term in options.terms if term is not rules.STRIKES)]
+    chains = (places for places in grouped(live, *keys) if len(np.unique(options.strikes[places])) > least)
+    return [places for places in chains if not is_all_but_still(model, float(options.expiries[places[0]]))]
 
 
 def _ladders(options: Options, live: Ints) -> list[Ints]:

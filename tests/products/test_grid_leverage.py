@@ -94,3 +94,9 @@ def test_vols_are_smooth_in_the_models_parameters():
 def test_a_vol_beyond_the_grids_digits_is_an_error():
     with pytest.raises(hx.HestonError, match="IFAIL=15"):
         hx.implied_vol(300, 100, 0, 0, 0.02, SKEWED)
+
+
+def test_a_leverage_can_make_a_touch_of_a_model_with_next_to_no_variance():
+    still = hx.Model(1e-8, 1, 1e-8, 0, 0, local_until=1, local_spot=100, leverage=2000)
+    exact = hx.touch(100, 0.02, 0, 1, hx.Model(0.04, 1, 0.04, 0, 0), 85).price
+    assert hx.touch(100, 0.02, 0, 1, still, 85).price == pytest.approx(exact, abs=1e-4)

@@ -110,3 +110,24 @@ def test_beside_the_boundary_of_exercise_gamma_is_right_or_flagged():
     assert all("though its price is sound" in str(fault) for fault in faults.values())
     assert (price_alone.values["price"] == found["price"]).all()
     assert not price_alone.faults
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"lower": 85, "rebate": 2},
+        {"upper": 125, "knock": "IN", "rebate": 1},
+        {"lower": 80, "upper": 120, "dates": "3M", "rebate": 3},
+    ],
+    ids=str,
+)
+def test_barriers_at_many_strikes_take_no_backward_solve_and_are_each_strike_alone(terms, levels):
+    strikes, market = np.linspace(70, 130, 7), (100, hx.Curve([0.5, 1], [0.02, 0.05]), 0.01, 0.9, BENCHMARK_MODEL)
+    chain = hx.barrier([["C"], ["P"]], strikes, *market, **terms)
+    found = {name: getattr(chain, name) for name in ("price", "delta", "gamma", "vega")}
+    assert not levels
+    for side, place in ((0, 0), (0, 4), (1, 2), (1, 6)):
+        alone = hx.barrier("CP"[side], strikes[place], *market, **terms)
+        assert found["price"][side, place] == pytest.approx(alone.price, abs=alone.error + chain.error[side, place])
+        for name in ("delta", "gamma", "vega"):
+            assert found[name][side, place] == pytest.approx(getattr(alone, name), abs=0.005 * abs(found[name]).max())

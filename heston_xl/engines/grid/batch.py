@@ -37,6 +37,7 @@ class Job(NamedTuple):
     """A problem whose spots are those of the options at `places`. Its amounts are in `units` of money, one each.
 
     A bump has the `choice` of the first valuation. With a `control`, the job is the problem less that, on one mesh.
+    With `strikes`, the options are knock-outs that differ only in those.
     """
 
     problem: Problem
@@ -44,6 +45,7 @@ class Job(NamedTuple):
     units: Floats
     choice: Choice | None = None
     control: Problem | None = None
+    strikes: Floats | None = None
 
 
 def grouped(places: Ints, *columns: Floats) -> list[Ints]:
@@ -148,6 +150,10 @@ def _solved(options: Options, alone: bool, job: Job) -> tuple[Floats, Floats, Ch
     with np.errstate(all="ignore"):
         try:
             solver = Solver(problem, choice.mesh if choice else mesh_of(problem), alone)
+            if job.strikes is not None:
+                from heston_xl.engines.grid.strikes import StrikeSolver
+
+                solver = StrikeSolver(problem, solver.mesh, alone, job.strikes, options.greeks)
             if choice:
                 return extrapolated(solver, choice.levels) + choice.offsets, no_errors, None
             if job.control:

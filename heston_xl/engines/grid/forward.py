@@ -109,13 +109,8 @@ class ForwardGrid:
         self.log_forwards = underlying.log_forwards((times[1:] + times[:-1]) / 2)
 
     def start(self, in_spot: int = 0, in_variance: int = 0) -> Floats:
-        """Today's chances, or their derivative of those orders to x and to the variance."""
-        chances = empty_fields(1, self.x, self._v)[0]
-        chances[1 : len(self.x) + 1, 1 : len(self._v) + 1] = TRICKLE
-        along_x, along_v = np.zeros((2, 3, POINTS))
-        i, j = weights_at(along_x, self.x, 1.0) + 1, weights_at(along_v, self._v, self._model.initial_variance) + 1
-        chances[i : i + POINTS, j : j + POINTS] += np.outer(along_x[in_spot], along_v[in_variance])
-        return chances
+        """See `todays_chances`."""
+        return todays_chances(self.x, self._v, 1.0, self._model.initial_variance, (in_spot, in_variance))
 
     def leverages(self) -> Floats:
         """The model's, with a row for each step."""
@@ -128,9 +123,19 @@ class ForwardGrid:
         """
         sums = np.empty((len(ends), len(self.x)))
         self._fields[0] = chances
-        march_forward(self._fields, self.x, self._v, self.steps[first:], leverages, ends, sums)
+        march_forward(self._fields, self.x, self._v, self.steps[first:], leverages, (0, len(self.x) - 1), ends, sums)
         chances[:] = self._fields[0]
         return sums
+
+
+def todays_chances(x: Floats, v: Floats, spot: float, variance: float, orders: tuple[int, int]) -> Floats:
+    """A field of them, or of their derivative of those `orders` to the spot and to the variance."""
+    chances: Floats = empty_fields(1, x, v)[0]
+    chances[1 : len(x) + 1, 1 : len(v) + 1] = TRICKLE
+    along_x, along_v = np.zeros((2, 3, POINTS))
+    i, j = weights_at(along_x, x, spot) + 1, weights_at(along_v, v, variance) + 1
+    chances[i : i + POINTS, j : j + POINTS] += np.outer(along_x[orders[0]], along_v[orders[1]])
+    return chances
 
 
 def extrapolate_positive(coarse: Floats, fine: Floats, levels: tuple[int, int]) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from heston_xl.core.arrays import Floats
+from heston_xl.core.model import Model
 from heston_xl.core.timeline import expected_variances
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.kernels.fourier.moments import fill_cumulants
@@ -14,12 +15,16 @@ _EXPONENT, _LARGEST_CUMULANT = 30.0, 13.0
 _POINTS = 257
 
 
+def is_all_but_still(model: Model, expiry: float) -> bool:
+    """Whether it has next to no volatility, and neither jumps nor a leverage that could add any."""
+    variance = expected_variances(model.segments(expiry), model.initial_variance)[0].sum()
+    return bool(variance < _LARGEST_VARIANCE) and not (model.has_jumps or model.leverage)
+
+
 def along_the_forward(problem: Problem) -> Floats | None:
     """A row of values and one of their slopes, or None if chance may change the outcome at any of its spots."""
     model, expiry = problem.model, problem.expiry
-    if len(problem.drops) or model.has_jumps:
-        return None
-    if not expected_variances(model.segments(expiry), model.initial_variance)[0].sum() < _LARGEST_VARIANCE:
+    if len(problem.drops) or not is_all_but_still(model, expiry):
         return None
     times = problem.watch_dates
     if problem.always_watched:

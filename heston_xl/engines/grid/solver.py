@@ -43,6 +43,17 @@ class Mesh(NamedTuple):
         return same and bool(own.spots.min() / 2 <= spots.min() and spots.max() <= 2 * own.spots.max())
 
 
+class Grid(NamedTuple):
+    """One level of a mesh, in the terms of `march`."""
+
+    x: Floats
+    v: Floats
+    steps: Floats
+    leverages: Floats
+    alive: tuple[int, int]
+    free: tuple[int, int]
+
+
 def mesh_of(problem: Problem) -> Mesh:
     """Raises ArithmeticError for scales that no mesh of doubles can hold."""
     model = problem.model
@@ -86,24 +97,25 @@ class Solver:
         threads.join(helpers)
         return [solved[level] for level in levels]
 
-    def solve(self, level: int, spots: Floats) -> Floats:
-        """A column for each spot, with the rows that `layout` names. The level is 2 or more."""
-        problem, today = self.problem, self.problem.model.initial_variance
-        logs, v = self.mesh.spots.nodes(level), self.mesh.variances.nodes(level) ** 2
-        v[0] = 0.0
-        lower, upper = barrier_logs(problem)
+    def grid(self, level: int) -> Grid:
+        """The level is 2 or more."""
+        problem, logs, v = self.problem, self.mesh.spots.nodes(level), self.mesh.variances.nodes(level) ** 2
+        v[0], (lower, upper), steps = 0.0, barrier_logs(problem), self._times.steps(level)
         if problem.always_watched:
             logs[0], logs[-1] = lower if problem.lower else logs[0], upper if problem.upper else logs[-1]
         alive = int(np.searchsorted(logs, lower, "right")), int(np.searchsorted(logs, upper)) - 1
+        slices = np.arange(int(steps[:, LEVERAGE].max()) + 1, dtype=np.int64)
         free = alive if problem.always_watched else (0, len(logs) - 1)
-        x, steps = np.exp(logs), self._times.steps(level)
+        return Grid(np.exp(logs), v, steps, leverages_on(problem.model.leverage, logs, slices), alive, free)
+
+    def solve(self, level: int, spots: Floats) -> Floats:
+        """A column for each spot, with the rows that `layout` names."""
+        problem, today = self.problem, self.problem.model.initial_variance
+        (x, v, steps, leverages, alive, free), (lower, upper) = self.grid(level), barrier_logs(problem)
         gain, fields = problem.cash + problem.sign * (x - problem.strike), new_fields(x, v, problem.cash)
         payoff = gain if problem.has_barrier else gain - problem.sign * np.minimum(x, steps[0, DROP])
         barriers = math.exp(lower) or -math.inf, math.exp(upper)
         jumps = new_jump_tables(x) if problem.model.has_jumps else None
-        leverages = leverages_on(
-            problem.model.leverage, logs, np.arange(int(steps[:, LEVERAGE].max()) + 1, dtype=np.int64)
-        )
         march(
             fields, x, v, steps, leverages, payoff, gain, problem.american, alive, free, barriers, problem.rebate, jumps
         )

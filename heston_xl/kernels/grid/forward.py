@@ -48,11 +48,18 @@ FIELDS = 6
 
 @kernel
 def march_forward(
-    fields: Floats, x: Floats, v: Floats, steps: Floats, leverages: Floats, ends: Ints, sums: Floats
+    fields: Floats,
+    x: Floats,
+    v: Floats,
+    steps: Floats,
+    leverages: Floats,
+    free: tuple[int, int],
+    ends: Ints,
+    sums: Floats,
 ) -> None:
     """Move p through `steps`, which ascend in time and have a row of `leverages` each.
 
-    Row n of `sums` is its sum over v after `ends[n]` steps.
+    Row n of `sums` is its sum over v after `ends[n]` steps. What reaches a node that is not `free` stays there.
     """
     p, first, second, inverses, uppers, along_v = fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]
     along_x, turned = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((p.shape[1], ABREAST))
@@ -61,7 +68,7 @@ def march_forward(
         for index in range(done, ends[n]):
             step = steps[index]
             dt, implicit = step[DT], THETA * step[DT]
-            fill_along_x(along_x, x, step, leverages[index], 0, len(x) - 1)
+            fill_along_x(along_x, x, step, leverages[index], free[0], free[1])
             fill_along_v(along_v, v, step)
             factor_x(inverses, uppers, along_x, along_v, last, implicit)
             factor_v(factors, along_v, last, implicit)
