@@ -66,7 +66,7 @@ class Options(NamedTuple):
         return self.frozen is not None and self.frozen.bumps
 
     def has(self, term: Rule) -> bool:
-        return term.name in _rows(self.terms)
+        return term in self.terms or term.name in _rows(self.terms)
 
     def row(self, term: Rule) -> Floats:
         values: Floats = self.table[_rows(self.terms)[term.name]]
@@ -154,7 +154,7 @@ def sign_of(call_put: object, position: Sequence[int] = ()) -> float:
 
 def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[object]) -> Options:
     """Broadcast `values`, one for each rule in `terms`, or raise the fault of the first bad one."""
-    signs = _signs(call_put)
+    signs = (type(call_put) is str and _SIGNS.get(call_put)) or _signs(call_put)
     columns, curves, undated = [signs], {}, today.current() is None
     shape = () if isinstance(signs, float) else signs.shape
     for rule, value in zip(terms, values, strict=True):

@@ -12,6 +12,7 @@ import numpy as np
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import AccuracyWarning, HestonError, Ifail
 from heston_xl.core.options import Options
+from heston_xl.core.rules import all_true
 
 
 class Outcome(NamedTuple):
@@ -46,9 +47,9 @@ def apart_from_expired(
     options: Options, evaluate: Callable[[Options], Outcome], settle: Callable[[Options], Outcome]
 ) -> Outcome:
     """`settle` the options whose expiry is 0, and `evaluate` the others. Both give the same outputs."""
-    expired = options.expiries == 0
-    if not expired.any():
+    if all_true(options.expiries != 0):
         return evaluate(options)
+    expired = options.expiries == 0
     whole = Outcome({}, {})
     for chosen, work in ((~expired, evaluate), (expired, settle)):
         if len(places := np.flatnonzero(chosen)):

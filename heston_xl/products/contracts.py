@@ -1,6 +1,6 @@
 """Contracts of one product under one model: reading them in Python, and valuing them with any of their Greeks."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from heston_xl.core.model import Model, require_model
@@ -11,6 +11,12 @@ from heston_xl.core.today import as_of
 from heston_xl.products.cash_dividends import read_cash_dividends
 from heston_xl.products.registry import GREEKS, PAYOFF, Product, Term
 from heston_xl.products.terms import read_fixings, read_word
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "dates": read_schedule,
+    "cash_dividends": read_cash_dividends,
+    "fixings": read_fixings,
+}
 
 
 class Contracts(NamedTuple):
@@ -46,11 +52,13 @@ def read_contracts(product: Product, today: object, **given: Any) -> Contracts:
     with as_of(today):
         options = read_options(given.get("call_put", "C"), product.rules, [given[each.name] for each in product.rules])
         # On a grid, accurate Greeks can cost much more than the price, so they wait until they are read.
-        options, model = options._replace(greeks=product.engines != ("grid", "grid")), require_model(given["model"])
-        return Contracts(product, options, model, tuple(_read(term, given[term.name]) for term in product.shared))
+        if product.engines == ("grid", "grid"):
+            options = options._replace(greeks=False)
+        model = require_model(given["model"])
+        return Contracts(product, options, model, tuple([_read(term, given[term.name]) for term in product.shared]))
 
 
 def _read(term: Term, value: Any) -> Any:
     if term.kind == "word":
         return read_word(term.name, value, term.choices)
-    return {"dates": read_schedule, "cash_dividends": read_cash_dividends, "fixings": read_fixings}[term.kind](value)
+    return _READERS[term.kind](value)

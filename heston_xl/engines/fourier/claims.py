@@ -14,6 +14,7 @@ from heston_xl.core.model import Model
 from heston_xl.core.options import Options, describe
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.rows import SCALE
+from heston_xl.core.rules import all_true
 from heston_xl.engines.fourier.valuation import AS_GIVEN, SMALLEST_SHARED, run_kernel
 from heston_xl.kernels.fourier import given
 from heston_xl.kernels.fourier.claims import CLAIM_ROWS, Payment, assemble_claims
@@ -66,7 +67,7 @@ def value_claims(
     count, intervals = len(log_strikes), model.intervals.shape[1]
     limits.require_work_within(count, intervals)
     order = np.lexsort((log_strikes, *keys)).astype(np.int64, copy=False)
-    runs = [(periods_of(order[first]), slice(first, end)) for first, end in pairwise(_bounds(keys, order))]
+    runs = [(periods_of(order[first]), slice(first, end)) for first, end in pairwise(bounds_of_runs(keys, order))]
     table, periods, row = np.empty((3, count)), np.empty((sum(len(own.ends) for own, _ in runs), 3)), 0
     table[given.LOG_STRIKE], periods[:, given.IN_SHARES] = log_strikes[order], in_shares
     for (ends, weights), run in runs:
@@ -84,11 +85,13 @@ def value_claims(
     return Claims(*claims)
 
 
-def _bounds(keys: tuple[Floats, ...], order: Ints) -> list[int]:
+def bounds_of_runs(keys: tuple[Floats, ...], order: Ints) -> list[int]:
     """Where each run of the same keys starts in that order, and where the last ends."""
+    if len(order) == 1:
+        return [0, 1]
     starts = np.zeros(len(order) + 1, bool)
     starts[0] = starts[-1] = True
-    for key in keys if len(order) > 1 else ():
+    for key in keys:
         ordered = key[order]
         starts[1:-1] |= ordered[1:] != ordered[:-1]
     bounds: list[int] = starts.nonzero()[0].tolist()
@@ -99,8 +102,10 @@ def outcome_of(options: Options, claims: Claims, **others: Floats) -> Outcome:
     """The price, error and vega with the `others`, and IFAIL 14 or 15 for those that are short of digits."""
     table = np.array([claims.price, claims.error, claims.vega, *others.values()]) + 0.0
     relative_errors = np.maximum(claims.price_relative_error, _GREEKS_ALLOWANCE * claims.density_relative_error)
-    finite = np.isfinite(abs(table).max(axis=0))
-    faults = {}
+    outcome = Outcome(dict(zip(("price", "error", "vega", *others), table, strict=True)), {})
+    if all_true(np.isfinite(table)) and all_true(relative_errors <= _ACCURATE):
+        return outcome
+    finite = np.isfinite(table).all(axis=0)
     for index in (~(finite & (relative_errors <= _ACCURATE))).nonzero()[0].tolist():
         option = describe(options, index)
         if not (finite[index] and relative_errors[index] <= _USABLE):
@@ -109,5 +114,5 @@ def outcome_of(options: Options, claims: Claims, **others: Floats) -> Outcome:
             ifail, reason = Ifail.INACCURATE, f"the price of {option} is good only to about {claims.error[index]:.1e}"
         else:
             ifail, reason = Ifail.INACCURATE, f"the derivatives of {option} have fewer than six good digits"
-        faults[index] = HestonError(ifail, reason)
-    return Outcome(dict(zip(("price", "error", "vega", *others), table, strict=True)), faults)
+        outcome.faults[index] = HestonError(ifail, reason)
+    return outcome

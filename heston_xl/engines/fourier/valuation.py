@@ -1,6 +1,6 @@
 """Runs the Fourier kernel over checked options: puts them in order, shares out the work, and names the faults."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS, assemble_prices, 
 
 AS_GIVEN = np.empty(0, np.int64)
 _NO_PERIODS = np.empty((0, 3))
+_NO_TALLY = np.zeros(3, np.int64)
 
 # In the kernel's units of work, about half a millisecond.
 SMALLEST_SHARED = 2_500
@@ -57,21 +58,16 @@ def kernel_order(options: Options) -> Ints:
 
 def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
     """The integrals of European options: with GREEK_ROWS, their derivatives too."""
-    count, places = options.size, AS_GIVEN
+    table, in_spot_terms, places = options.table, options.has(rules.SPOT), AS_GIVEN
+    count = table.shape[1]
     limits.require_work_within(count, model.intervals.shape[1])
     terms, results = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count))
-    if not _valued(options, places, model, terms, results):
-        places = kernel_order(options)
-        _valued(options, places, model, terms, results)
-    return Valuation(terms, results, places)
-
-
-def _valued(options: Options, places: Ints, model: Model, terms: Floats, results: Floats) -> bool:
-    """False if there are no `places`, and the options are not in the kernel's order."""
-    expiries = options.expiries
     # Options in order that end as they begin have one expiry. If they are out of order, the kernel stops at once.
-    small = len(expiries) == 1 or is_small(expiries, model, not len(places) and expiries[0] == expiries[-1])
-    return run_kernel(options.table, options.has(rules.SPOT), places, _NO_PERIODS, model, terms, results, small)
+    small = count == 1 or is_small(expiries := options.expiries, model, expiries.item(0) == expiries.item(-1))
+    if not run_kernel(table, in_spot_terms, places, _NO_PERIODS, model, terms, results, small):
+        places, small = kernel_order(options), is_small(options.expiries, model)
+        run_kernel(table, in_spot_terms, places, _NO_PERIODS, model, terms, results, small)
+    return Valuation(terms, results, places)
 
 
 def run_kernel(
@@ -87,11 +83,14 @@ def run_kernel(
     """Call `value_options` until it is done, on every core unless the job is `small`. False if it was out of order."""
     if model.leverage:
         model.require_no_leverage("this function's Fourier method")
-    count, tally = table.shape[1], np.zeros(3, np.int64)
+    tally = _NO_TALLY.copy()
     arguments = table, in_spot_terms, places, periods, model.intervals, model.initial_variance, terms, results, tally
     if small and value_options(*arguments):
-        return not tally[STOPPED]
+        return not tally.item(STOPPED)
+    return _run_on_every_core(arguments, tally, table.shape[1])
 
+
+def _run_on_every_core(arguments: tuple[Any, ...], tally: Ints, count: int) -> bool:
     def help_out() -> None:
         while not value_options(*arguments):
             pass
@@ -121,8 +120,9 @@ def is_small(expiries: Floats, model: Model, one_expiry: bool = False) -> bool:
 
 def prices_of(valuation: Valuation, options: Options) -> tuple[Floats, Floats, dict[int, HestonError]]:
     """Prices, their errors, and IFAIL 14 or 15 for those that are short of accuracy."""
-    prices = np.empty((3, options.size))
-    faulty = assemble_prices(*valuation, prices)
+    terms, results, places = valuation
+    prices = np.empty((3, terms.shape[1]))
+    faulty = assemble_prices(terms, results, places, prices)
     price, error = prices[term_rows.PRICE], prices[term_rows.ERROR]
     faults = {}
     if faulty:
