@@ -79,6 +79,16 @@ def is_blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+class SharedCells(list[Any]):
+    """The cells of a range that many calls share. They are never changed, so the list itself is a key."""
+
+    __hash__ = object.__hash__  # type: ignore[assignment]
+    digest: bytes | None = None
+
+    def __setitem__(self, place: Any, value: Any) -> None:
+        raise TypeError("shared cells cannot be changed")
+
+
 class Block:
     """One argument. `cells` runs row by row; `tall` and `wide` say along which axes it was a range.
 
@@ -86,18 +96,19 @@ class Block:
     was given nothing but floats, which need no reading.
     """
 
-    __slots__ = ("cells", "height", "name", "plain", "tall", "whole", "wide", "width")
+    # As for a single cell, which most arguments are.
+    height = width = 1
+    tall = wide = False
+    whole = False, False
 
     def __init__(self, name: str, given: Any) -> None:
-        self.name = name
-        self.plain = type(given) is float
-        if not self.plain and isinstance(given, np.ndarray):
-            given = given.tolist()
-        if self.plain or not isinstance(given, _SEQUENCES):
-            self.cells: list[Any] = [given]
-            self.height = self.width = 1
-            self.tall = self.wide = False
-            self.whole = False, False
+        self.name, self.plain = name, type(given) is float
+        self.cells: list[Any] = [given]
+        if self.plain or given is None:
+            return
+        if isinstance(given, np.ndarray):
+            self.cells[0] = given = given.tolist()
+        if not isinstance(given, _SEQUENCES):
             return
         rows = given if given and isinstance(given[0], _SEQUENCES) else [given]
         try:
@@ -121,6 +132,13 @@ class Block:
         if down or across:
             height, width = self.used()
             self.resize(max(height, 1) if down else self.height, max(width, 1) if across else self.width)
+
+    def named(self, name: str) -> "Block":
+        """Another argument with the same cells."""
+        other = object.__new__(Block)
+        other.name, other.plain, other.cells, other.whole = name, self.plain, self.cells, self.whole
+        other.height, other.width, other.tall, other.wide = self.height, self.width, self.tall, self.wide
+        return other
 
     @property
     def single(self) -> bool:
@@ -197,13 +215,16 @@ def remembering(read: Callable[Blocks, Read]) -> Callable[Blocks, Read]:
 
     @wraps(read)
     def reader(*blocks: Block) -> Read:
+        keys = []
         for block in blocks:
-            ordinary = block.plain or set(map(type, block.cells)) <= _ORDINARY_CELLS
-            if not ordinary or len(block.cells) > _LARGEST_REMEMBERED or block.single != (len(block.cells) == 1):
+            cells: Any = block.cells
+            if type(cells) is not SharedCells:
+                if len(cells) > _LARGEST_REMEMBERED or not (block.plain or set(map(type, cells)) <= _ORDINARY_CELLS):
+                    return cast(Callable[..., Read], read)(*blocks)
+                cells = tuple(cells)
+            if len(cells) == 1 and (block.tall or block.wide):
                 return cast(Callable[..., Read], read)(*blocks)
-        return remembered(
-            (today.current(), date_system.offset()),
-            *[(block.name, block.width, tuple(block.cells)) for block in blocks],
-        )
+            keys.append((block.name, block.width, cells))
+        return remembered((today.current(), date_system.offset()), *keys)
 
     return cast(Callable[Blocks, Read], reader)

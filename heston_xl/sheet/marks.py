@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from heston_xl.core.errors import Ifail
-from heston_xl.sheet.cells import Block, Doubtful, error_cell
+from heston_xl.sheet.cells import Block, Doubtful, SharedCells, error_cell, remembering
 
 _EITHER = re.compile(r"\s*[-+\u2212(]?[1-9][0-9]{0,2}\.[0-9]{3}[-)]?\s*")
 _POINT_GROUPS = re.compile(r"\W*[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*|\.[0-9]{3})\W*")
@@ -18,7 +18,7 @@ _LONGEST = 40
 
 def settle_marks(blocks: Sequence[Block]) -> None:
     """A point is a thousands mark where its own range uses it only so. On weaker signs the cell becomes Doubtful."""
-    if not any(type(cell) is str and "." in cell for block in blocks if not block.plain for cell in block.cells):
+    if not any(map(_may_be_either, blocks)):
         return
     texts = [[text for text in block.texts() if len(text) < _LONGEST] for block in blocks]
     for block, own in zip(blocks, texts, strict=True):
@@ -33,6 +33,17 @@ def settle_marks(blocks: Sequence[Block]) -> None:
                 settled[text] = doubtful = Doubtful(text)
                 doubtful.neighbour = neighbour
         block.cells = [settled.get(cell, cell) if type(cell) is str else cell for cell in block.cells]
+
+
+def _may_be_either(block: Block) -> bool:
+    if len(block.cells) > 1:
+        return _holds_either(block)
+    return type(cell := block.cells[0]) is str and "." in cell
+
+
+@remembering
+def _holds_either(block: Block) -> bool:
+    return any(map(_EITHER.fullmatch, block.texts()))
 
 
 def with_numbers_read(cells: list[Any]) -> list[Any]:
@@ -51,15 +62,23 @@ def with_numbers_read(cells: list[Any]) -> list[Any]:
 
 def settle_dates(block: Block) -> None:
     """Where the order of day and month cannot be told, each date that needs it becomes an error."""
+    if not block.plain and (settled := _with_dates_settled(block)):
+        block.cells = settled
+
+
+@remembering
+def _with_dates_settled(block: Block) -> SharedCells | None:
+    """None if no cell changes."""
     if not block.texts():
-        return
+        return None
     from heston_xl.core.dates import AmbiguousDateError, with_order_settled
 
     ifail = Ifail.EXPIRY if block.name == "expiry" else Ifail.CONTRACT
     try:
-        block.cells = with_order_settled(block.cells, block.name, ifail)
+        cells = with_order_settled(block.cells, block.name, ifail)
     except AmbiguousDateError as fault:
-        block.cells = [error_cell(fault) if _IN_FIGURES.match(str(cell)) else cell for cell in block.cells]
+        cells = [error_cell(fault) if _IN_FIGURES.match(str(cell)) else cell for cell in block.cells]
+    return None if cells is block.cells else SharedCells(cells)
 
 
 def _first(form: re.Pattern[str], texts: Iterable[str]) -> str | None:

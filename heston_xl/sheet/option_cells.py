@@ -129,7 +129,7 @@ def _blank_header(tall: Sequence[tuple[Block, Rule | None]]) -> bool:
             # One column may well serve two arguments, so only a unit is held against a label.
             below = block.cells[block.width + place :: block.width]
             names.require_fitting_label(label, block.name, Ifail.SHAPES, below, any_meaning=True)
-        block.cells[: block.width] = [None] * block.width
+        block.cells = [None] * block.width + block.cells[block.width :]
     return bool(tall)
 
 
