@@ -1,16 +1,17 @@
 """Analytic prices beside QuantLib's, and the cost of Greeks and risk."""
 
+import json
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-import QuantLib as ql
 
 import heston_xl as hx
 from benchmarks import peers
 from benchmarks.harness import Figure, duration, median_times, nudged, ratio, require
 from heston_xl import sheet
 from tests.support.cases import BENCHMARK_MODEL
-from tests.support.cells import TABLE
+from tests.support.cells import TABLE, column
 
 STRIKES = np.linspace(60, 160, 101)
 TS, ALPHA, LAMBDA, CORR, SIGMAT = (
@@ -27,12 +28,37 @@ def _beside(name, ours, theirs, **target) -> Figure:
     )
 
 
-def _flat_engine(spot):
-    return ql.AnalyticHestonEngine(ql.HestonModel(peers.flat_process(BENCHMARK_MODEL, spot)), 64)
-
-
 def _on_chain(function, model):
     return function.__name__, lambda n: function("C", STRIKES, nudged(100.0, n), 0.0, 0.0, 1.0, model)
+
+
+def _term_chain(number: int):
+    return hx.price_ts("C", STRIKES, nudged(100.0, number), 1.0, TS, 1.0, ALPHA, LAMBDA, CORR, SIGMAT, 1.0)
+
+
+def _in_cells() -> Figure:
+    strikes, ts, *scaled = (column(*values.tolist()) for values in (STRIKES, TS, ALPHA, LAMBDA, CORR, SIGMAT))
+
+    def cells(number):
+        return sheet.call("HESTON_TS", "C", strikes, nudged(100.0, number), 1.0, ts, 1.0, *scaled, 1.0)
+
+    require(np.array_equal(np.ravel(cells(0)), _term_chain(0)), "the term chain in cells")
+    name = "Term chain in cells, time over the Python call's"
+    return ratio(name, ("sheet.call", cells), ("price_ts", _term_chain), 25, at_most=1.5)
+
+
+def _on_a_market_table() -> Figure:
+    """Each argument has its own copy, and the copies take turns, as a host makes new ones for each cell."""
+    labels, values = ["today", "spot", "expiry", "rate", "dividend", *TABLE[0]], [46e3, 100.0, 1.0, 0.0, 0.0, *TABLE[1]]
+    rows = [[*([""] * len(values) if day else values), 4e4 + day, 100 + day / 100] for day in range(5000)]
+    copies = [json.loads(json.dumps([[*labels, "date", "close"], *rows])) for _ in range(8)]
+
+    def cell(number):
+        rate, dividend, model = (copies[(3 * number + place) % len(copies)] for place in range(3))
+        return sheet.call("HESTON_PRICE", "C", 100.0, nudged(100.0, number), rate, dividend, 1.0, model)[0][0]
+
+    require(cell(0) == hx.price("C", 100.0, 100.0, 0.0, 0.0, 1.0, BENCHMARK_MODEL), "a market table")
+    return Figure("One option on a market table of 5,000 closes", 1e3 * median_times(cell)[0], "", unit="ms")
 
 
 def figures() -> Iterator[Figure]:
@@ -45,7 +71,7 @@ def figures() -> Iterator[Figure]:
     yield _beside(
         "Flat chain, speed over QuantLib",
         lambda spot: hx.price("C", STRIKES, spot, 0.0, 0.0, 1.0, BENCHMARK_MODEL),
-        peers.pricer(STRIKES, _flat_engine),
+        peers.pricer(STRIKES, partial(peers.flat_engine, BENCHMARK_MODEL)),
         at_least=20,
     )
     yield _beside(
@@ -58,7 +84,12 @@ def figures() -> Iterator[Figure]:
     def one(spot):
         return hx.price("C", 100.0, spot, 0.0, 0.0, 1.0, BENCHMARK_MODEL)
 
-    yield _beside("One flat option, speed over QuantLib", one, peers.pricer([100.0], _flat_engine), at_least=0.5)
+    for name, engine in (
+        ("QuantLib", peers.flat_engine),
+        ("its exponential fitting", peers.exponential_fitting_engine),
+    ):
+        theirs = peers.pricer([100.0], partial(engine, BENCHMARK_MODEL))
+        yield _beside(f"One flat option, speed over {name}", one, theirs, at_least=2)
     for name, model in (("flat", BENCHMARK_MODEL), ("term", TERM_MODEL)):
         yield ratio(
             f"Seven Greeks over prices, {name} chain",
@@ -77,3 +108,5 @@ def figures() -> Iterator[Figure]:
     through, direct = median_times(lambda n: cell(nudged(100.0, n)), lambda n: one(nudged(100.0, n)))
     detail = f"sheet.call {duration(through)}, price {duration(direct)}"
     yield Figure("What sheet.call adds to one option", 1e6 * (through - direct), detail, at_most=100, unit="us")
+    yield _in_cells()
+    yield _on_a_market_table()

@@ -1,4 +1,4 @@
-"""Speed beside our own first release, which is taken from git's history."""
+"""Speed beside our own earlier releases, which are taken from git's history."""
 
 import importlib
 import io
@@ -18,21 +18,24 @@ from benchmarks.chains import ALPHA, CORR, LAMBDA, SIGMAT, STRIKES, TS
 from benchmarks.harness import Figure, duration, nudged, ratio, require
 from tests.support.cells import TABLE, column
 
-_COMMIT, _PACKAGE = "396098c", "heston_xl_first"
+_FIRST, _SECOND = "heston_xl_first", "heston_xl_second"
+_COMMITS = {_FIRST: "396098c", _SECOND: "d190987"}
 _ROOT = Path(__file__).parents[1]
 
 
-def _unpack(folder: Path) -> bool:
+def _unpack(package: str, folder: Path) -> bool:
     """Under another name, so that both can be timed in one process. False if there is no history here."""
-    archive = subprocess.run(["git", "archive", "--format=zip", _COMMIT, "heston_xl"], cwd=_ROOT, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", "--format=zip", _COMMITS[package], "heston_xl"], cwd=_ROOT, capture_output=True
+    )
     if archive.returncode:
         return False
     with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
         for entry in files.infolist():
             if not entry.is_dir():
-                path = folder / entry.filename.replace("heston_xl", _PACKAGE)
+                path = folder / entry.filename.replace("heston_xl", package)
                 path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(files.read(entry).replace(b"heston_xl", _PACKAGE.encode()))
+                path.write_bytes(files.read(entry).replace(b"heston_xl", package.encode()))
     return True
 
 
@@ -70,10 +73,10 @@ def _beside(first) -> Iterator[Figure]:
 
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
-        if not _unpack(Path(name)):
+        if not all(_unpack(package, Path(name)) for package in _COMMITS):
             return
         sys.path.insert(0, name)
-        yield from _beside(importlib.import_module(_PACKAGE))
-        then, now = (_first_demo(package, Path(name)) for package in (_PACKAGE, "heston_xl"))
-        detail = f"now {duration(now)}, first release {duration(then)}"
-        yield Figure("The first demo, time over the first release's", now / then, detail, at_most=1.25)
+        yield from _beside(importlib.import_module(_FIRST))
+        then, now = (_first_demo(package, Path(name)) for package in (_SECOND, "heston_xl"))
+        detail = f"now {duration(now)}, second release {duration(then)}"
+        yield Figure("The first demo, time over the second release's", now / then, detail, at_most=1)

@@ -16,6 +16,15 @@ def flat_process(model: Model, spot: ql.SimpleQuote, rates=NO_RATES) -> ql.Hesto
     return ql.HestonProcess(rates, NO_RATES, ql.QuoteHandle(spot), *values, ql.HestonProcess.FullTruncation)
 
 
+def flat_engine(model: Model, spot: ql.SimpleQuote) -> ql.PricingEngine:
+    return ql.AnalyticHestonEngine(ql.HestonModel(flat_process(model, spot)), 64)
+
+
+def exponential_fitting_engine(model: Model, spot: ql.SimpleQuote) -> ql.PricingEngine:
+    """QuantLib's fastest for one option."""
+    return ql.ExponentialFittingHestonEngine(ql.HestonModel(flat_process(model, spot)))
+
+
 def bates_engine(model: Model, spot: ql.SimpleQuote) -> ql.PricingEngine:
     """With as many nodes as the flat Heston engine is given, which is fewer than its default."""
     values = (float(np.ravel(value)[0]) for value in model.parameters.values())
