@@ -85,8 +85,10 @@ class SharedCells(list[Any]):
     __hash__ = object.__hash__  # type: ignore[assignment]
     digest: bytes | None = None
 
-    def __setitem__(self, place: Any, value: Any) -> None:
+    def _refuse(self, *arguments: Any, **options: Any) -> Any:
         raise TypeError("shared cells cannot be changed")
+
+    __setitem__ = __delitem__ = __iadd__ = append = extend = insert = pop = remove = reverse = sort = _refuse
 
 
 class Block:

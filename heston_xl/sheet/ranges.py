@@ -30,7 +30,7 @@ def block_of(name: str, rows: list[Any] | tuple[Any, ...]) -> Block:
         try:
             if rows != copy:
                 continue
-        except ValueError:  # It holds an array.
+        except Exception:  # It holds something that cannot be compared, such as an array.
             break
         for row, column, kind in bits:
             if type(rows[row][column]) is not kind:
