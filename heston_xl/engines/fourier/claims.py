@@ -105,7 +105,7 @@ def outcome_of(options: Options, claims: Claims, **others: Floats) -> Outcome:
     outcome = Outcome(dict(zip(("price", "error", "vega", *others), table, strict=True)), {})
     if all_true(np.isfinite(table)) and all_true(relative_errors <= _ACCURATE):
         return outcome
-    finite = np.isfinite(table).all(axis=0)
+    finite = np.isfinite(abs(table).max(axis=0))
     for index in (~(finite & (relative_errors <= _ACCURATE))).nonzero()[0].tolist():
         option = describe(options, index)
         if not (finite[index] and relative_errors[index] <= _USABLE):
