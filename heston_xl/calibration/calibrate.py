@@ -49,7 +49,7 @@ def calibrate(
     """Minimise sum(weights * (model vol - vols)**2). A vol that is None, masked or 0 is left out.
 
     `ts` asks for a piecewise fit. The result has the form of `start`, jumps included, and its intervals unless `ts` is
-    given. `fixed` names parameters to hold at their starting values. AccuracyWarning names what is doubtful: no
+    given. `fixed` names parameters to hold at their starting values. AccuracyWarning names what needs a look: no
     convergence, an outlier, a parameter on a bound, or expiries that look like days.
     """
     weights = 1.0 if weights is None else weights
@@ -67,7 +67,7 @@ def calibrate(
 def evaluate_calibration(
     given: Options, ts: ArrayLike | None, start: Model | None, fixed: Iterable[str] | str | None
 ) -> tuple[Calibration, HestonError | None]:
-    """`given` has the rows of QUOTE_TERMS. Returns the fit and, if anything about it is doubtful, IFAIL 14."""
+    """`given` has the rows of QUOTE_TERMS. Returns the fit and, if anything about it needs a look, IFAIL 14."""
     with np.errstate(all="ignore"):
         quotes = Quotes(given)
         search = Search(quotes, robust=False, start=None if start is None else require_model(start))

@@ -84,7 +84,7 @@ def evaluate_fit(
     jumps: bool = False,
     events: Sequence[float] = (),
 ) -> tuple[MarketFit, HestonError | None]:
-    """`given` has the rows of quote_table.TERMS. Returns the fit and, if anything about it is doubtful, IFAIL 14."""
+    """`given` has the rows of quote_table.TERMS. Returns the fit and, if anything about it needs a look, IFAIL 14."""
     with np.errstate(all="ignore"):
         given = given.take(np.flatnonzero(given.expiries > 0))
         table = weighted_table(given)

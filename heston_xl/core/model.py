@@ -5,7 +5,9 @@ correlation rho. The classic form has s = 1; the scaled form, which is S30NCF's,
 compensated lognormal jumps, or a leverage that multiplies s.
 """
 
+from bisect import bisect_left
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, Literal, NoReturn, Self
 
 import numpy as np
@@ -104,7 +106,9 @@ class Model:
         given: dict[str, object] = {"alpha": alpha, "lambda": lam, "corr": corr, "sigmat": sigmat, "var0": var0}
         if not (jump_rate is jump_mean is jump_vol is None):
             given |= {"jump_rate": jump_rate, "jump_mean": jump_mean, "jump_vol": jump_vol}
-        return cls.from_parameters("scaled", given, ts, read_leverage(local_until, local_spot, leverage))
+        is_plain = local_until is local_spot is leverage is None
+        local = None if is_plain else read_leverage(local_until, local_spot, leverage)
+        return cls.from_parameters("scaled", given, ts, local)
 
     @classmethod
     def from_parameters(
@@ -121,7 +125,7 @@ class Model:
             reason = f"the model has no {' or '.join(missing)}: give all of {', '.join(_JUMP_NAMES)}, or none"
             raise HestonError(Ifail.MODEL_TABLE, reason)
         form = _FORMS[form_name, with_jumps]
-        given = (1.0 if ts is None else ts, *(parameters[rule.name] for rule, _ in form.rows[1:]))
+        given = (1.0 if ts is None else ts, *[parameters[rule.name] for rule, _ in form.rows[1:]])
         intervals = _interval_table(form, given)
         if ts is None and intervals.shape[1] > 1:
             reason = f"the parameters have {intervals.shape[1]} values, so ts must give the length of each interval"
@@ -195,8 +199,8 @@ class Model:
 
     def segments(self, expiry: float) -> Floats:
         """A copy of `intervals` that ends at `expiry`: the last interval extended, or the surplus cut."""
-        starts = np.concatenate(([0.0], changes_of(self.intervals)))
-        count = int(np.searchsorted(starts, expiry))
+        starts = [0.0, *accumulate(self.intervals[DT, :-1].tolist())]
+        count = bisect_left(starts, expiry)
         segments = self.intervals[:, :count].copy()
         segments[DT, -1] = expiry - starts[count - 1]
         return segments
@@ -269,7 +273,7 @@ def _interval_table(form: _Form, given: tuple[Any, ...]) -> Floats:
             sizes[place] = len(column)
     count = max(sizes)
     limits.require_within("the number of intervals", count, limits.MAX_INTERVALS)
-    table = np.ones((form.height, count))
+    table = form.bounds(count)[0].copy()  # A row that the form does not fill is 1.
     for place, (rule, row) in enumerate(form.rows):
         if sizes[place] != count and (size := sizes[place]) != 1:
             longest = form.rows[sizes.index(count)][0].name

@@ -9,7 +9,9 @@ from heston_xl.products.registry import FIXINGS
 
 def read_fixings(fixings: object) -> tuple[float, ...]:
     """From a row or a column. None is none."""
-    values = FIXINGS.checked(() if fixings is None else fixings)
+    if fixings is None:
+        return ()
+    values = FIXINGS.checked(fixings)
     if values.ndim > 1 and max(values.shape) < values.size:
         size = " x ".join(map(str, values.shape))
         raise HestonError(Ifail.SHAPES, f"fixings is {size}, must be one row or one column")
@@ -22,6 +24,8 @@ def read_word(name: str, value: object, choices: Sequence[str]) -> str:
     if value is None or (isinstance(value, str) and not value.strip()):
         return choices[0]
     if isinstance(value, str):
+        if value in choices:
+            return value
         for choice in choices:
             if _letters(value) == _letters(choice):
                 return choice

@@ -1,6 +1,7 @@
 """What the products priced by transform need along the way to expiry: the carry, the dates, and a cap on the work."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from heston_xl.core.model import Model
 from heston_xl.core.options import Options
 from heston_xl.core.rules import Rule
 from heston_xl.core.schedule import Schedule
+from heston_xl.engines.fourier.claims import bounds_of_runs
 
 # Over all the different expiries and starts of one call.
 MAX_PERIODS = 500_000
@@ -41,9 +43,10 @@ def curved_carry(options: Options, times: Floats) -> Floats:
 
 def by_expiry(options: Options) -> Iterator[tuple[float, Ints]]:
     """Each different expiry, with the places of its options."""
-    order = np.argsort(options.expiries, kind="stable")
-    for places in np.split(order, np.flatnonzero(np.diff(options.expiries[order])) + 1):
-        yield float(options.expiries[places[0]]), places
+    expiries = options.expiries
+    order = expiries.argsort(kind="stable")
+    for first, end in pairwise(bounds_of_runs((expiries,), order)):
+        yield float(expiries[order[first]]), order[first:end]
 
 
 def require_periods_within(model: Model, keys: tuple[Floats, ...], schedule: Schedule | None = None) -> None:

@@ -62,8 +62,8 @@ def variance(
 def evaluate_variance(options: Options, model: Model, schedule: Schedule | None) -> Outcome:
     model.require_no_leverage("a swap's formula")
     require_periods_within(model, (options.expiries,), schedule)
-    variances, volatilities = strikes = np.empty((2, options.size))
-    carry, faults = flat_carry(options), {}
+    variances, volatilities = np.empty((2, options.size))
+    carry, faults = np.empty(0) if schedule is None else flat_carry(options), {}
     with np.errstate(all="ignore"):
         for expiry, places in by_expiry(options):
             if expiry <= SAME_TIME:
@@ -83,7 +83,7 @@ def evaluate_variance(options: Options, model: Model, schedule: Schedule | None)
                 continue
             ends = dates if dates[-1] == expiry else np.append(dates, expiry)
             variances[places] = _squared_returns(model, ends, carry[places], curved_carry(options, ends)) / expiry
-    for index in np.flatnonzero(~np.isfinite(strikes).all(axis=0)).tolist():
+    for index in (~(np.isfinite(variances) & np.isfinite(volatilities))).nonzero()[0].tolist():
         reason = f"{describe(options, index)} cannot be valued: the inputs are too extreme"
         faults.setdefault(index, HestonError(Ifail.NOT_COMPUTABLE, reason))
     return Outcome({"variance": variances, "volatility": volatilities}, faults)
@@ -123,8 +123,9 @@ def _mean_root(segments: Floats, v0: float, expiry: float, mean: float) -> float
     uncorrelated = segments[:ROWS].copy()
     uncorrelated[RHO] = 0.0
     twice_u = 2.0 * _NODES / mean
-    points = twice_u / (0.5 + np.sqrt(0.25 - twice_u + 0j))
-    points.real[twice_u > 0.25] = 0.5  # Rounding here would be multiplied by the huge imaginary part.
+    root, is_real = np.sqrt(abs(0.25 - twice_u)), twice_u <= 0.25
+    points = np.empty(len(root), np.complex128)
+    points.real, points.imag = np.where(is_real, twice_u / (0.5 + root), 0.5), np.where(is_real, 0.0, -root)
     cumulants = np.empty((2, len(points)), np.complex128)
     fill_cumulants(points, uncorrelated, expiry, v0, cumulants)
     log_transform = cumulants[0].real

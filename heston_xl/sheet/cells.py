@@ -46,7 +46,7 @@ class Warned(float):
         return warned
 
 
-class Doubtful(str):
+class AmbiguousNumber(str):
     """Text such as "1.125", whose `neighbour` has a decimal comma."""
 
     neighbour: str
@@ -72,10 +72,12 @@ class InputError(HestonError):
 
 
 def error_cell(fault: HestonError) -> CellError:
+    """The cell that shows a fault."""
     return fault.cell if isinstance(fault, InputError) else CellError(fault.cell_code, fault.ifail, str(fault))
 
 
 def is_blank(cell: object) -> bool:
+    """None, or nothing but spaces."""
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 

@@ -50,6 +50,7 @@ def require_equal_lengths(lines: dict[str, Sequence[Any]], holding: set[str]) ->
 
 
 def numbers_of(cells: Sequence[Any], rule: Rule, numbered: bool) -> list[float]:
+    """Each cell's value, or the fault of the first bad one. A message says which, if they are `numbered`."""
     return [
         cell
         if type(cell) is float and rule.low <= cell <= rule.high and not rule.is_date

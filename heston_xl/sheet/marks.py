@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from heston_xl.core.errors import Ifail
-from heston_xl.sheet.cells import Block, Doubtful, SharedCells, error_cell, remembering
+from heston_xl.sheet.cells import AmbiguousNumber, Block, SharedCells, error_cell, remembering
 
 _EITHER = re.compile(r"\s*[-+\u2212(]?[1-9][0-9]{0,2}\.[0-9]{3}[-)]?\s*")
 _POINT_GROUPS = re.compile(r"\W*[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*|\.[0-9]{3})\W*")
@@ -17,7 +17,7 @@ _LONGEST = 40
 
 
 def settle_marks(blocks: Sequence[Block]) -> None:
-    """A point is a thousands mark where its own range uses it only so. On weaker signs the cell becomes Doubtful."""
+    """A point is a thousands mark where its own range uses it only so. On weaker signs the cell is ambiguous."""
     if not any(map(_may_be_either, blocks)):
         return
     texts = [[text for text in block.texts() if len(text) < _LONGEST] for block in blocks]
@@ -30,8 +30,8 @@ def settle_marks(blocks: Sequence[Block]) -> None:
             settled = {text: text.replace(".", "") for text in either}
         elif neighbour := _first(_DECIMAL_COMMA, own) or _first(_POINT_GROUPS, (t for each in texts for t in each)):
             for text in either:
-                settled[text] = doubtful = Doubtful(text)
-                doubtful.neighbour = neighbour
+                settled[text] = ambiguous = AmbiguousNumber(text)
+                ambiguous.neighbour = neighbour
         block.cells = [settled.get(cell, cell) if type(cell) is str else cell for cell in block.cells]
 
 

@@ -14,7 +14,7 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.parameters import FORMS, JUMPS, in_order_of_codes
 from heston_xl.core.rules import Rule
-from heston_xl.sheet.cells import Block, Cell, CellError, Doubtful, InputError, Rows, is_blank, remembering
+from heston_xl.sheet.cells import AmbiguousNumber, Block, Cell, CellError, InputError, Rows, is_blank, remembering
 from heston_xl.sheet.intervals import line_of, numbers_of, one_value, require_equal_lengths
 from heston_xl.sheet.numbers import DATE_HINT, UNTIL, as_number, is_words
 
@@ -168,7 +168,7 @@ def _as_result(cell: object, rule: Rule = rules.QUANTITY) -> Cell:
     try:
         value = as_number(cell, rule)
     except HestonError:
-        if isinstance(cell, Doubtful):
+        if isinstance(cell, AmbiguousNumber):
             raise
         return str(cell).upper() if isinstance(cell, bool) else str(cell)
     return value if math.isfinite(value) else CellError("#NUM!")

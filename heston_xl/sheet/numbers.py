@@ -16,7 +16,7 @@ from heston_xl.core import rules, tenors, today
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.numerals import parse
 from heston_xl.core.rules import LONGEST_TIME, Rule
-from heston_xl.sheet.cells import CellError, Doubtful, InputError, is_blank
+from heston_xl.sheet.cells import AmbiguousNumber, CellError, InputError, is_blank
 
 _DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{1,4}.*|[^\W\d]{3,9}[-. ]*\d\d.*")
 
@@ -58,7 +58,7 @@ def as_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
     if value is not None and rule.is_money and "%" in unicodedata.normalize("NFKC", str(cell)):
         reason = f"{rules.located(rule.name, position)} = {rules.shown(cell)}, must be in money, and not a percentage"
         raise HestonError(rule.ifail, reason, malformed=True)
-    if value is not None and not math.isnan(value) and not isinstance(cell, Doubtful):
+    if value is not None and not math.isnan(value) and not isinstance(cell, AmbiguousNumber):
         return value
     if rule.is_time and isinstance(cell, str) and (tenor := tenors.years(cell)) is not None:
         return tenor
@@ -71,7 +71,7 @@ def as_number(cell: object, rule: Rule, position: Sequence[int] = ()) -> float:
         reason = f"{where} is blank, must be a number{': type 0 for none' if rule.name in _RATES else ''}"
     elif isinstance(cell, bool | np.bool_):
         reason = f"{where} = {str(cell).upper()}, must be a number"
-    elif isinstance(cell, Doubtful):
+    elif isinstance(cell, AmbiguousNumber):
         reason = (
             f"{where} = {rules.shown(cell)} is ambiguous: beside {rules.shown(cell.neighbour)} it could be "
             f"{cell.strip().replace('.', '')}. Type it as a number"

@@ -35,6 +35,7 @@ class OptionCells(NamedTuple):
 
 
 def read_option_cells(given: Mapping[str, Block], terms: Sequence[Rule]) -> OptionCells:
+    """`terms` are the arguments, after call_put, that broadcast."""
     blocks = [given.get("call_put", _CALL), *[given[rule.name] for rule in terms]]
     # A fit's quotes are also searched for totals.
     if rules.VOLS not in terms and (plain := _read_plain(blocks, terms)):

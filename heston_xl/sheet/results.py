@@ -20,6 +20,7 @@ Prepare = Callable[[Given, Sequence[str]], Evaluate]
 
 
 def marked(output: str, value: Cell, fault: HestonError) -> Cell:
+    """What the cell of one output shows after a fault."""
     if output in STATUS:
         return float(fault.ifail) if output == "ifail" else str(fault)
     if isinstance(fault, OutputError) and output != fault.output:
@@ -57,6 +58,7 @@ def rank(fault: HestonError) -> int:
 
 
 def for_each_option(given: Given, terms: Sequence[Rule], prepare: Prepare, show: Show, default: Sequence[str]) -> Rows:
+    """The cells of a function with a result for each option."""
     chain = read_option_cells(given, terms)
     grid = chain.height > 1 and chain.width > 1
     outputs = show.outputs or (default[:1] if grid else default)
