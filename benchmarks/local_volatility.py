@@ -16,7 +16,7 @@ _EURUSD_SPOT = 1.091
 
 
 def _local_vol(quotes, expiries) -> ql.LocalVolTermStructure:
-    """Our own. QuantLib's from Andreasen and Huge has spikes where quotes have arbitrage, and its fit then fails."""
+    """Our own. QuantLib's, from Andreasen and Huge, has spikes where quotes have arbitrage."""
     leverage = hx.local_fit(quotes, 0, hx.Model(0.04, 1, 0.04, 0, 0)).model.leverage
     times = np.column_stack((np.append(0, expiries[:-1]) + 1e-5, expiries)).ravel()
     spots = np.geomspace(quotes["strike"].min(), quotes["strike"].max(), 1000)
@@ -35,11 +35,12 @@ def _quantlib(quotes, spot: float, model: hx.Model) -> tuple[float, float]:
     curve.enableExtrapolation()
     rates = ql.YieldTermStructureHandle(curve)
     local_vol, heston = _local_vol(quotes, pillars / 365), ql.HestonModel(peers.flat_process(model, level, rates))
+    # With half these time steps, and none damped, it misses the DAX by 30 points.
     settings = ql.HestonSLVFokkerPlanckFdmParams(
-        *(101, 101, 500, 50, 100.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
+        *(101, 101, 500, 100, 10.0, 2, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
         ql.FdmHestonGreensFct.Gaussian,
         ql.FdmSquareRootFwdOp.Log,
-        ql.FdmSchemeDesc.ModifiedCraigSneyd(),
+        ql.FdmSchemeDesc.Hundsdorfer(),
     )
     start = time.perf_counter()
     leverage = ql.HestonSLVFDMModel(local_vol, heston, dates[-1], settings).leverageFunction()
@@ -63,7 +64,8 @@ def figures() -> Iterator[Figure]:
     if not DAX.exists():
         return
     eurusd = careful("fx_eurusd_2023")
-    for name, quotes, spot in (("EURUSD", eurusd, _EURUSD_SPOT), ("DAX", dax_quotes(), DAX_SPOT)):
+    two_years = {name: column[eurusd["expiry"] <= 2] for name, column in eurusd.items()}
+    for name, quotes, spot in (("Two-year EURUSD", two_years, _EURUSD_SPOT), ("DAX", dax_quotes(), DAX_SPOT)):
         # QuantLib takes only a flat model beneath, and whole days.
         quotes, flat = quotes | {"expiry": np.rint(quotes["expiry"] * 365) / 365}, hx.fit(quotes, "FLAT").model
         (their_time, their_rmse), rmse = _quantlib(quotes, spot, flat), _fit(quotes, flat)(0).rmse

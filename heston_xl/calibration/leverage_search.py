@@ -20,15 +20,15 @@ from heston_xl.kernels.grid.forward import read_strikes
 from heston_xl.kernels.grid.layout import VALUE
 from heston_xl.kernels.grid.leverage import fill_leverages
 
-_LEVELS = (2, 4)
+_LEVELS = (2, 3)
 _MOST_NODES, _MOST_MARCHES = 9, 10
 # Of second differences of log L, and of its change from the slice before. Each is times the slice's typical vol.
 _SMOOTHING, _INERTIA = 3e-3, 1e-3
 # The bounds of L, over the ratio of the market's typical vol to the Heston model's.
 _LEAST, _MOST = 0.1, 8.0
 _LONGEST_STEP = 0.8
-# A slice is done when a step would move its vols by less than this share.
-_SETTLED = 2e-4
+# A slice is done when a step would move its vols by less than this share of their size, and this share of their errors.
+_SETTLED, _SMALL_SHARE = 2e-4, 0.1
 
 
 class Slice(NamedTuple):
@@ -105,7 +105,10 @@ class LeverageSearch:
             jacobian = np.clip(tangents * trial.by_log_value[:, None], 0.0, 2 * trial.vols[:, None]) * weights[:, None]
             gradient = jacobian.T @ residuals + prior @ values - inertia * held
             step = self._step(jacobian.T @ jacobian + prior, gradient, values)
-            if np.square(jacobian @ step).sum() + step @ prior @ step < (_SETTLED * typical) ** 2:
+            if (
+                np.square(jacobian @ step).sum() + step @ prior @ step
+                < (_SETTLED * typical) ** 2 + _SMALL_SHARE**2 * cost
+            ):
                 break
         assert best is not None
         self._chances = best.chances

@@ -40,7 +40,7 @@ DIGITAL_TOLERANCE = 1e-4
 VOL_AIM, _LEAST_TOLERANCE = 1e-3, 1e-8
 # A result gives way to the next level's over a wide range, since the book takes differences of unfrozen vols.
 _SURELY_MET = 0.5
-_ROUGH_LEVELS = (3, 5)
+_ROUGH_LEVELS = (3, 4)
 # In deviations of the option's own vol: the strike, and four beside it.
 _PROBES = np.array([[0.0], [-0.25], [-0.125], [0.125], [0.25]])
 
