@@ -35,7 +35,7 @@ def _quantlib(quotes, spot: float, model: hx.Model) -> tuple[float, float]:
     curve.enableExtrapolation()
     rates = ql.YieldTermStructureHandle(curve)
     local_vol, heston = _local_vol(quotes, pillars / 365), ql.HestonModel(peers.flat_process(model, level, rates))
-    # With half these time steps, and none damped, it misses the DAX by 30 points.
+    # Its fit to the DAX is barely stable: with fewer time steps, and none damped, it misses by 30 points.
     settings = ql.HestonSLVFokkerPlanckFdmParams(
         *(101, 101, 500, 100, 10.0, 2, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
         ql.FdmHestonGreensFct.Gaussian,

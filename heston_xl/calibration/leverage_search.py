@@ -104,25 +104,23 @@ class LeverageSearch:
             fill_tangents(np.vstack((before, trial.sums)), fine.x, shifts, log_spots, strikes, tangents)
             jacobian = np.clip(tangents * trial.by_log_value[:, None], 0.0, 2 * trial.vols[:, None]) * weights[:, None]
             gradient = jacobian.T @ residuals + prior @ values - inertia * held
-            step = self._step(jacobian.T @ jacobian + prior, gradient, values)
-            if (
-                np.square(jacobian @ step).sum() + step @ prior @ step
-                < (_SETTLED * typical) ** 2 + _SMALL_SHARE**2 * cost
-            ):
+            step, gain = self._step(jacobian.T @ jacobian + prior, gradient, values)
+            if gain < (_SETTLED * typical) ** 2 + _SMALL_SHARE**2 * cost:
                 break
         assert best is not None
         self._chances = best.chances
         return Slice(expiry, log_spots, values)
 
-    def _step(self, curvature: Floats, gradient: Floats, values: Floats) -> Floats:
-        """Gauss and Newton's, with the nodes that press on a bound held there."""
+    def _step(self, curvature: Floats, gradient: Floats, values: Floats) -> tuple[Floats, float]:
+        """Gauss and Newton's, with the nodes that press on a bound held there; and its gain at full length."""
         low, high = self._bounds
         free = ~((values <= low) & (gradient > 0) | (values >= high) & (gradient < 0))
         if not np.isfinite(gradient).all():
             raise ArithmeticError("the march overflows")
         step = np.linalg.solve(np.where(np.outer(free, free), curvature, np.eye(len(free))), -gradient * free)
+        gain = -float(step @ gradient)
         step /= max(abs(step).max() / _LONGEST_STEP, 1.0)
-        return np.asarray(np.clip(values + step, low - 1e-12, high + 1e-12) - values)
+        return np.asarray(np.clip(values + step, low - 1e-12, high + 1e-12) - values), gain
 
     def _march(
         self, log_spots: Floats, log_values: Floats, start: int, stop: int, k: Floats, strikes: Floats, expiry: float

@@ -19,6 +19,7 @@ from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options
 from heston_xl.core.outcome import report
 from heston_xl.core.rows import XI
+from heston_xl.core.timeline import SAME_TIME
 from heston_xl.core.today import as_of
 from heston_xl.engines.grid.forward import Underlying
 from heston_xl.engines.grid.problem import NO_CARRY
@@ -71,7 +72,7 @@ def evaluate_local_fit(given: Options, mixing: float, beneath: Model | None) -> 
         beneath.require_no_leverage("the Heston model beneath a local fit")
     beneath = beneath.without_jumps("a local fit") if beneath else evaluate_fit(given, None, None, ())[0].model
     with np.errstate(all="ignore"):
-        given = given.take(np.flatnonzero(given.expiries > 0))
+        given = given.take(np.flatnonzero(given.expiries > SAME_TIME))
         table = weighted_table(given)
         quotes = Quotes(given.with_row(rules.WEIGHTS, table["weight"]))
         limits.require_within("the number of expiries in a local fit", quotes.expiry_count, MAX_EXPIRIES)

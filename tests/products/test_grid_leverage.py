@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import heston_xl as hx
+from heston_xl.core.leverage import Leverage
 from heston_xl.engines.grid import forward
 from heston_xl.sheet import call
 from heston_xl.sheet.model_table import columns_of, under_labels
 from tests.support.cases import load
 from tests.support.grid_cases import exactly_known, with_leverage
+from tests.support.sample_book import MARKET, checked, figures, market, sample
 
 REFERENCE = load("leverage")
 SKEWED = hx.Model(**REFERENCE["model"], **REFERENCE["leverage"])
@@ -100,3 +102,14 @@ def test_a_leverage_can_make_a_touch_of_a_model_with_next_to_no_variance():
     still = hx.Model(1e-8, 1, 1e-8, 0, 0, local_until=1, local_spot=100, leverage=2000)
     exact = hx.touch(100, 0.02, 0, 1, hx.Model(0.04, 1, 0.04, 0, 0), 85).price
     assert hx.touch(100, 0.02, 0, 1, still, 85).price == pytest.approx(exact, abs=1e-4)
+
+
+def test_a_leverage_of_one_leaves_a_book_its_risk():
+    trades, heston = sample("T1", "T5", "T23"), hx.market(MARKET).model
+    one = heston.with_leverage(Leverage(np.array([0.002, 1]), np.ones(2), np.ones(2)))
+    local = market(model=under_labels(columns_of(one, one.parameters)))
+    for name in ("value", "delta", "gamma_1pct", "vega_1pt", "theta_1d", "rho_1bp", "minimum_variance_delta"):
+        assert figures(trades, local, name) == pytest.approx(figures(trades, MARKET, name), rel=0.01), name
+    for name, arguments in (("HESTON_BUCKETS", ("3M, 1Y", "vega")), ("HESTON_LADDER", (0.05, 0.02, 0, "value"))):
+        found, exact = (np.array(checked(call(name, trades, on, *arguments))) for on in (local, MARKET))
+        assert found == pytest.approx(exact, abs=0.005 * abs(exact).max()), name
