@@ -126,3 +126,24 @@ def test_eval_prints_a_long_result():
 def test_a_shorter_array_is_padded_cell_by_cell():
     for formula in ("={1;1;1}*{5;6}", "=IF({1;1;1},{5;6})"):
         assert [getattr(cell, "code", cell) for (cell,) in evaluate(formula).rows] == [5, 6, "#N/A"]
+
+
+@pytest.mark.parametrize("spills", [False, True])
+def test_a_formula_that_reads_inside_a_chain_of_arrays_is_not_left_stale(spills):
+    """By row. A spill is saved as its first cell alone, as a writer that does not calculate leaves it."""
+    arrays = {7: "A5", 3: "B5+B7", 9: "INDEX(A7:B7,1,2)+B3", 11: "A6+B3", 10: "A9+A6"}
+    arrays |= {13: "SUM(A11:B11)+A6", 12: "INDEX(A9:B9,1,2)", 1: "B13"}
+    singles = {6: "A3+SUM(A7:B7)+1", 8: "SUM(A7:B7)+A6+1", 2: "A5+1", 4: "INDEX(A10:B10,1,2)+A2+1"}
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        page = book.add_worksheet("S")
+        page.write_row("A5", [1, 2])
+        for row, formula in singles.items():
+            page.write_formula(f"A{row}", f"={formula}")
+        for row, formula in arrays.items():
+            if spills:
+                page.write_dynamic_array_formula(f"A{row}", f"={formula}+{{1,2}}")
+            else:
+                page.write_array_formula(f"A{row}:B{row}", f"{{={formula}+{{1,2}}}}")
+    result = recalculate(content.getvalue(), "chain")
+    # A7:B7 is 2 and 3, A3:B3 is 6 and 7, A6 is 12, and A9 is 11.
+    assert result.read("S!A10:B10") + result.read("S!A4") == [[24, 25], [28]]

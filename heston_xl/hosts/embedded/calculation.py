@@ -1,22 +1,24 @@
 """Runs the engine on a workbook. A formula that it cannot calculate gets a fault, and stands at its saved value."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 
-from heston_xl.hosts.embedded.addresses import LAST_COLUMN, LAST_ROW, Area, Reference
+from heston_xl.hosts.embedded.addresses import LAST_COLUMN, LAST_ROW, Area, Reference, column_letters
 from heston_xl.hosts.embedded.dependencies import Dependencies
 from heston_xl.hosts.embedded.engine import ENGINE_FAULTS, Engine
 from heston_xl.hosts.embedded.entries import Entry
 from heston_xl.hosts.embedded.formulas import Setting, rewritten, whole_call
 from heston_xl.hosts.embedded.layout import Layout
 from heston_xl.hosts.embedded.signatures import CUTTING_TEXT
-from heston_xl.hosts.embedded.spills import MOST_SPILLED
+from heston_xl.hosts.embedded.spills import MOST_SPILLED, tiles
 from heston_xl.hosts.embedded.values import NUMBER_OR_DATE, UncalculableError, cells_of, size_of
 from heston_xl.hosts.embedded.workbook import Workbook
 from heston_xl.sheet import FUNCTIONS
 
 # After so many rounds, a formula that fails is not waited for to see whether another was the cause.
 _PATIENT_ROUNDS = 8
+_MOST_NAMED = 50
 _LITERAL = re.compile('"([^"]*)"')
 
 
@@ -28,6 +30,7 @@ class Calculation:
         self._at = {entry.place: entry for entry in entries}
         self._tiled: dict[Entry, Area] = {}
         self._numbers_as_text = _may_have_numbers_as_text(workbook, entries)
+        self._arrays_read = self._arrays_by_reader()
         content = self._for_engine()
         try:
             self.engine = Engine(content, workbook.from_1904)
@@ -45,6 +48,19 @@ class Calculation:
             if not entry.cell.spills and entry.area.height * entry.area.width > MOST_SPILLED:
                 self._tile(entry, entry.area)
 
+    def _arrays_by_reader(self) -> dict[object, dict[Entry, None]]:
+        """By the parsed text, which shared formulas have in common.
+
+        The engine orders a formula after an array only if it names that array's first cell, and else can leave it
+        stale. So each names them all, in a branch that is never taken.
+        """
+        found: dict[object, dict[Entry, None]] = defaultdict(dict)
+        for array in self._entries:
+            if array.area[2:] != (1, 1):
+                for reader in self._dependencies.readers([(array.sheet, array.area)]) - {array}:
+                    found[reader.parsed][array] = None
+        return found
+
     def _text(self, entry: Entry, spilled: dict[str, str]) -> str:
         """Raises UncalculableError."""
         if entry.parsed is None:
@@ -53,6 +69,8 @@ class Calculation:
         size = entry.area[2:] if is_array and not entry.cell.spills else None
         setting = Setting(number, not is_array, size, spilled, self._numbers_as_text)
         text = rewritten(entry.parsed, setting)
+        if arrays := self._arrays_read.get(entry.parsed):
+            text = f"CHOOSE(1,{text},{_first_cells(arrays)})"
         may_be_large = entry.cell.spills or entry.area.height * entry.area.width > MOST_SPILLED
         return f"HXL_SPILL({number},ROW(),COLUMN(),{text})" if may_be_large else text
 
@@ -80,7 +98,21 @@ class Calculation:
         return content
 
     def run(self) -> None:
-        """Each round finds the faults and the large spills that the one before laid bare."""
+        """The readers of a spill that turns out otherwise than it was saved go again, after it."""
+        saved = {entry: entry.area for entry in self._entries if entry.cell.spills}
+        self._run_rounds()
+        grown = [(entry.sheet, entry.area) for entry, area in saved.items() if not entry.fault and entry.area != area]
+        if readers := [entry for entry in self._dependencies.readers(grown) if not entry.fault] if grown else []:
+            self._arrays_read = self._arrays_by_reader()
+            for entry in readers:
+                if arrays := self._arrays_read.get(entry.parsed):
+                    place = entry.sheet, *entry.place[1:]
+                    text = (self.engine.book.get_formula(*place) or "").removeprefix("=")
+                    self.engine.book.set_formula(*place, f"=CHOOSE(1,{text},{_first_cells(arrays)})")
+            self._run_rounds()
+
+    def _run_rounds(self) -> None:
+        """Each finds the faults and the large spills that the one before laid bare."""
         places = [(entry.sheet, *entry.place[1:]) for entry in self._entries]
         rounds = 0
         while True:
@@ -166,6 +198,19 @@ class Calculation:
                 if (found := ranges.get(((reference.sheet or entry.sheet).upper(), reference.area())))
             }
             self.engine.book.set_formula(entry.sheet, *entry.place[1:], "=" + self._text(entry, spilled))
+
+
+def _first_cells(arrays: Collection[Entry]) -> str:
+    """As arguments: of every tile, or for very many, one range on each sheet that holds them all."""
+    corners: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    for array in arrays:
+        corners[array.sheet.replace("'", "''")] += [tile[:2] for tile in tiles(array.area)]
+    named = []
+    for sheet, cells in corners.items():
+        rows, columns = zip(*cells, strict=True)
+        ends = [[(min(rows), min(columns)), (max(rows), max(columns))]] if len(cells) > _MOST_NAMED else zip(cells)
+        named += [f"'{sheet}'!" + ":".join(f"${column_letters(c)}${r}" for r, c in each) for each in ends]
+    return ",".join(named)
 
 
 def _may_have_numbers_as_text(workbook: Workbook, entries: list[Entry]) -> bool:
