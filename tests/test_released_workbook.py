@@ -1,4 +1,4 @@
-"""The workbook of the first release, whose stored values are that release's results."""
+"""The workbooks of the releases, whose stored values are those releases' results."""
 
 import io
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 
 from heston_xl.hosts.embedded.addresses import Area
 from heston_xl.hosts.embedded.recalculate import recalculate
-from tests.support.workbooks import COMMITTED, values
+from tests.support.workbooks import COMMITTED, complaints, values
 
 RELEASED = (Path(__file__).with_name("data") / "first_release.xlsx").read_bytes()
 SIMULATED = {place for where in ("C16:M16", "D22:H28", "C33:D39") for place in Area.of(where).cells()}
@@ -62,15 +62,26 @@ def test_what_is_simulated_is_within_its_errors(then_and_now):
         assert new_error <= 1.2 * old_error
 
 
-def test_todays_workbook_keeps_its_sheets_and_names_and_what_they_show():
+def test_the_second_releases_workbook_passes_its_checks_and_shows_what_it_did():
+    released = (Path(__file__).with_name("data") / "second_release.xlsx").read_bytes()
+    result = recalculate(released, "second_release.xlsx")
+    assert (result.problems, complaints(result), result.read("ChecksPassing")) == ([], {}, [[13]])
+    then, now = values(released), values(result.content)
+    for name in ("Pricer", "Term structure", "What-if"):
+        assert_same(name, then, now, 1e-7)
+    for old, new in zip(then["Products"], now["Products"], strict=True):
+        if isinstance(old[10], float) and isinstance(old[11], float):
+            assert new[10] == pytest.approx(old[10], abs=old[11] + new[11] + 1e-9)
+    assert now["Market"][25][3] <= 1.03 * then["Market"][25][3], "the rmse of the download's fit"
+
+
+def test_todays_pricer_has_the_first_releases_names_and_shows_what_it_did():
     old, new = (openpyxl.load_workbook(io.BytesIO(book), data_only=True) for book in (RELEASED, COMMITTED.read_bytes()))
-    assert set(old.sheetnames) < set(new.sheetnames)
-    assert set(old.defined_names) < set(new.defined_names)
 
     def shown(book, name):
         ((sheet, where),) = book.defined_names[name].destinations
         return [book[sheet].cell(*place).value or "" for place in Area.of(where.replace("$", "")).cells()]
 
-    for name in ("Source", "Chain", "BookStrikes", "BookValue", "BookDelta", "Profit", "ShockedModel", "BucketedRisk"):
+    for name in ("Spot", "Model", "Chain", "BesideNag"):
         near = [cell if isinstance(cell, str) else pytest.approx(cell, rel=1e-8) for cell in shown(old, name)]
         assert shown(new, name) == near, name

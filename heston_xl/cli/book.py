@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from heston_xl.cli.terminal import complain, option, print_table, reporting, say
+from heston_xl.cli.terminal import complain, how_to_make_live, option, output_file, print_table, reporting, say
 from heston_xl.hosts.files import HostError
 
 Rows = list[list[Any]]
@@ -32,6 +32,7 @@ class _Report(NamedTuple):
 def book(
     trades: Annotated[Path, typer.Argument(help="A CSV or .xlsx file, with a trade to a row.")],
     market: Annotated[Path, typer.Argument(help="A CSV or .xlsx file: a market table, or a download to fit.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write a live workbook, as .xlsx.")] = None,
     ladder: Annotated[bool, typer.Option("--ladder", help="Also the profit for moves in the spot and in vol.")] = False,
     buckets: Annotated[bool, typer.Option("--buckets", help="Also the vol risk by tenor, and its hedge.")] = False,
     explain: Annotated[Path | None, option("BEFORE", "Also the profit since this earlier market.")] = None,
@@ -48,8 +49,9 @@ def book(
     """Value a book of trades, and print its Greeks. Exits with 1 if any figure is an error."""
     options = {name: given for name, given in locals().items() if name in _PARTS and given is not None}
     from heston_xl.core.errors import HestonError
-    from heston_xl.sheet.twins import table_rows, trade_rows
+    from heston_xl.sheet.twins import market_rows, table_rows, trade_rows
 
+    target = output_file(output, "book", {"trades": trades, "market": market, "earlier market": explain})
     try:
         with reporting():
             cells = trade_rows(trades, trades.name)
@@ -57,8 +59,10 @@ def book(
                 name: table_rows(given, given.name) if isinstance(given, Path) else given
                 for name, given in options.items()
             }
-            now = _market(market, parts, underlying)
-            before = None if explain is None else _market(explain, parts, underlying, is_earlier=True)
+            source, before = market_rows(market, market.name), None
+            now = _market(source, market, parts, underlying)
+            if explain is not None:
+                before = _market(market_rows(explain, explain.name), explain, parts, underlying, is_earlier=True)
             reports = list(_reports(cells, now, before, ladder, buckets))
     except HestonError as fault:
         raise HostError(str(fault)) from None
@@ -67,7 +71,23 @@ def book(
     shown = [cell for report in reports for row in report.rows for cell in row]
     for message in _messages(shown):
         complain(_with_options(message))
+    if target is not None:
+        named = parts | ({"underlying": underlying} if underlying else {})
+        target.write(_workbook(cells, now, before or [], market.name, source, named))
+        say(f"Wrote {output}. {how_to_make_live()}")
     raise typer.Exit(int(any(hasattr(cell, "code") for cell in shown)))
+
+
+def _workbook(trades: Rows, market: Rows, before: Rows, name: str, source: Rows, options: dict[str, Any]) -> bytes:
+    from heston_xl.chains.fx_surface import has_surface
+    from heston_xl.chains.layout import has_chain
+    from heston_xl.demo.book_workbook import Files, calculated
+    from heston_xl.sheet.market_table import is_market
+
+    download = [] if is_market(source) else source
+    is_fx = bool(download) and has_surface(download) and not has_chain(download)
+    with reporting():
+        return calculated(Files(trades, market, before, name, download, is_fx, options)).content
 
 
 def _with_options(message: str) -> str:
@@ -84,13 +104,11 @@ def _messages(cells: Sequence[Any]) -> list[str]:
     return list(dict.fromkeys(cell.message for cell in cells if getattr(cell, "message", "")))
 
 
-def _market(path: Path, parts: dict[str, Any], underlying: str | None, is_earlier: bool = False) -> Rows:
+def _market(source: Rows, path: Path, parts: dict[str, Any], underlying: str | None, is_earlier: bool = False) -> Rows:
     """Its table. An earlier market is taken as it was kept, unless it is a download, which needs the options too."""
     from heston_xl import sheet
     from heston_xl.sheet.market_table import is_market
-    from heston_xl.sheet.twins import market_rows
 
-    source = market_rows(path, path.name)
     is_download = not is_market(source)
     if is_earlier:
         parts = {name: given for name, given in parts.items() if is_download and name not in _OF_ONE_DAY}

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from heston_xl.cli.terminal import complain, how_to_make_live, print_table, reporting, say
+from heston_xl.cli.terminal import complain, how_to_make_live, option, output_file, print_table, reporting, say
 from heston_xl.core import progress
 from heston_xl.hosts.files import HostError
 
 if TYPE_CHECKING:
+    from heston_xl.calibration.local_fit import LocalFit
     from heston_xl.calibration.market_fit import MarketFit
     from heston_xl.chains.table import Quotes
 
@@ -23,39 +24,38 @@ _ONLY_SURFACES = ("delta", "atm", "strangle")
 _MANY_ROWS = 1000
 
 
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
 def fit(
     chain: Annotated[
         Path, typer.Argument(help="A CSV or .xlsx file: an option chain, a matrix of vols, or an FX surface.")
     ],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write a live workbook, as .xlsx.")] = None,
-    today: Annotated[str | None, _option("DATE", "The valuation date. Default: the chain's own.")] = None,
-    spot: Annotated[str | None, _option("PRICE", "The underlying's price. Default: the chain's own.")] = None,
-    rate: Annotated[str | None, _option("RATE", "Continuous, as 0.04 or 4%. Default: from parity.")] = None,
-    expiry: Annotated[str | None, _option("DATE", "The expiry, for a chain that does not hold it.")] = None,
-    min_days: Annotated[str | None, _option("DAYS", "Leave out options that expire sooner. Default 5.")] = None,
-    min_delta: Annotated[str | None, _option("DELTA", "Leave out options of less delta. Default 0.05.")] = None,
-    underlying: Annotated[str | None, _option("NAME", "Which one, in a chain of several.")] = None,
-    ts: Annotated[str, _option("INTERVALS", "AUTO (default), FLAT, EACH, or lengths such as 3M,9M,1Y.")] = "AUTO",
+    today: Annotated[str | None, option("DATE", "The valuation date. Default: the chain's own.")] = None,
+    spot: Annotated[str | None, option("PRICE", "The underlying's price. Default: the chain's own.")] = None,
+    rate: Annotated[str | None, option("RATE", "Continuous, as 0.04 or 4%. Default: from parity.")] = None,
+    expiry: Annotated[str | None, option("DATE", "The expiry, for a chain that does not hold it.")] = None,
+    min_days: Annotated[str | None, option("DAYS", "Leave out options that expire sooner. Default 5.")] = None,
+    min_delta: Annotated[str | None, option("DELTA", "Leave out options of less delta. Default 0.05.")] = None,
+    underlying: Annotated[str | None, option("NAME", "Which one, in a chain of several.")] = None,
+    ts: Annotated[str, option("INTERVALS", "AUTO (default), FLAT, EACH, or lengths such as 3M,9M,1Y.")] = "AUTO",
     jumps: Annotated[bool, typer.Option("--jumps", help="Fit jumps too, for steep short smiles.")] = False,
     events: Annotated[
-        str | None, _option("DATES", "Known news, such as earnings, after the close of each: 2025-02-26,2025-05-28.")
+        str | None, option("DATES", "Known news, such as earnings, after the close of each: 2025-02-26,2025-05-28.")
+    ] = None,
+    mixing: Annotated[
+        str | None, option("SHARE", "Fit a local volatility on top, keeping this share of the vol of vol: 0 to 1.")
     ] = None,
     dividend: Annotated[
-        str | None, _option("RATE", "The yield, where parity gives no forward. FX: the foreign rate.")
+        str | None, option("RATE", "The yield, where parity gives no forward. FX: the foreign rate.")
     ] = None,
     exercise: Annotated[
-        str | None, _option("KIND", "EUROPEAN (default), or AMERICAN to take early exercise out.")
+        str | None, option("KIND", "EUROPEAN (default), or AMERICAN to take early exercise out.")
     ] = None,
     column: Annotated[
-        list[str] | None, _option("ROLE=HEADER", "Which column holds what, as strike=C. Repeat it.")
+        list[str] | None, option("ROLE=HEADER", "Which column holds what, as strike=C. Repeat it.")
     ] = None,
-    delta: Annotated[str | None, _option("KIND", "FX: SPOT (default), FORWARD, or either with _PREMIUM.")] = None,
-    atm: Annotated[str | None, _option("KIND", "FX: NEUTRAL (default) or FORWARD.")] = None,
-    strangle: Annotated[str | None, _option("KIND", "FX: SMILE (default) or BROKER.")] = None,
+    delta: Annotated[str | None, option("KIND", "FX: SPOT (default), FORWARD, or either with _PREMIUM.")] = None,
+    atm: Annotated[str | None, option("KIND", "FX: NEUTRAL (default) or FORWARD.")] = None,
+    strangle: Annotated[str | None, option("KIND", "FX: SMILE (default) or BROKER.")] = None,
 ) -> None:
     """Fit a model to a downloaded option chain. Prints it, its errors, what was dropped, and how it was read."""
     from heston_xl.core.errors import HestonError
@@ -68,10 +68,9 @@ def fit(
         "column": [*map(_role_and_header, column)] if column else None,
     }
     texts |= {"jumps": jumps or None, "events": _listed(events) if events else None}
-    if output is not None and output.suffix.lower() != ".xlsx":
-        raise HostError(f"--output {output} must end in .xlsx")
-    if output is not None and output.exists() and output.samefile(chain):
-        raise HostError(f"--output {output} would replace the chain itself: choose another name")
+    texts |= {"mixing": mixing}
+    if jumps and mixing is not None:
+        raise HostError("--jumps does not go with --mixing: a model has jumps or local volatility, and not both")
     try:
         with reporting():
             _fit(chain, output, {name: text for name, text in texts.items() if text is not None}, ts)
@@ -116,9 +115,8 @@ def _fit(path: Path, output: Path | None, texts: Arguments, ts: str) -> None:
     from heston_xl.chains.layout import has_chain
     from heston_xl.chains.quotes import evaluate_quotes
     from heston_xl.chains.sources import read_rows
-    from heston_xl.hosts.output import Output
 
-    target = None if output is None else Output(output, "fit")
+    target = output_file(output, "fit", {"chain": path})
     given, intervals = _arguments(texts), _intervals(ts)
     rows = read_rows(path, path.name, lambda sheet: has_chain(sheet) or has_surface(sheet))
     is_fx = not has_chain(rows) and has_surface(rows)
@@ -138,10 +136,15 @@ def _fit(path: Path, output: Path | None, texts: Arguments, ts: str) -> None:
     lengths: Any = intervals[0] if isinstance(intervals[0], str) else intervals
     times = _event_times(given, cleaned.result)
     result, warning = evaluate_fit(read_quote_table(cleaned.result), lengths, None, (), "jumps" in given, times)
-    _print_fit(cleaned.result, result, given.get("events", ()))
+    local, unmatched = None, None
+    if "mixing" in given:
+        from heston_xl.calibration.local_fit import evaluate_local_fit
+
+        local, unmatched = evaluate_local_fit(read_quote_table(cleaned.result), given["mixing"], result.model)
+    _print_fit(cleaned.result, result, given.get("events", ()), local)
     _print_dropped(cleaned.result)
     _print_reading(cleaned.result)
-    for flag in filter(None, (cleaned.warning, warning)):
+    for flag in filter(None, (cleaned.warning, unmatched if local else warning)):
         complain(_with_options(str(flag)))
     if target is not None:
         from heston_xl.demo.fit_workbook import Download, calculated
@@ -161,10 +164,11 @@ def _arguments(texts: Arguments) -> Arguments:
     from heston_xl.core import rules
     from heston_xl.core.dates import read_date
     from heston_xl.core.errors import Ifail
+    from heston_xl.core.leverage import MIXING
     from heston_xl.sheet.numbers import checked_number
 
     given: Arguments = dict(texts)
-    for rule in (rules.SPOT, rules.RATE, rules.DIVIDEND, MIN_DAYS, MIN_DELTA):
+    for rule in (rules.SPOT, rules.RATE, rules.DIVIDEND, MIN_DAYS, MIN_DELTA, MIXING):
         if rule.name in texts:
             given[rule.name] = checked_number(texts[rule.name], rule)
     for name in texts.keys() & {"today", "expiry"}:
@@ -202,16 +206,21 @@ def _require_suitable(given: Arguments, is_fx: bool, name: str) -> None:
         raise HostError(f"IFAIL=27: {name} is {kind}: supply {', '.join(missing)} (--dividend is the foreign rate)")
 
 
-def _print_fit(quotes: "Quotes", result: "MarketFit", events: Sequence[str]) -> None:
+def _print_fit(quotes: "Quotes", result: "MarketFit", events: Sequence[str], local: "LocalFit | None") -> None:
     from heston_xl.sheet.model_table import columns_of, under_labels
 
-    errors, curve = result.expiries, quotes.curve
+    final, curve = local or result, quotes.curve
+    errors, heston = final.expiries, final.model.with_leverage(None)
     count = len(curve["expiry"])
     say(f"Model, from {len(quotes.quotes['vol']):,} quotes at {count} expir{'y' if count == 1 else 'ies'}")
-    print_table(under_labels(columns_of(result.model, result.model.parameters)), digits=6)
+    print_table(under_labels(columns_of(heston, heston.parameters)), digits=6)
+    if local:
+        levels: Any = columns_of(local.model, local.model.parameters)["leverage"]
+        say(f"Its leverage has {len(levels):,} nodes, from {min(levels):.3g} to {max(levels):.3g}: -o writes them.")
+        say(f"Heston alone has an rmse of {100 * result.rmse:.3f} vol points.")
     say()
-    inside = "" if math.isnan(result.inside) else f" {result.inside:.0%} of its prices are within bid and ask."
-    say(f"rmse {100 * result.rmse:.3f} vol points, and at most {100 * result.max_error:.3f}.{inside}")
+    inside = "" if math.isnan(final.inside) else f" {final.inside:.0%} of its prices are within bid and ask."
+    say(f"rmse {100 * final.rmse:.3f} vol points, and at most {100 * final.max_error:.3f}.{inside}")
     ending = "Converged" if result.converged else "Did not converge"
     say(f"{ending}. Feller's ratio is {result.feller:.3g}. The spot is {quotes.spot:.8g}.")
     for event, move in zip(events, result.moves, strict=True):

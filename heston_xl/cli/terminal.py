@@ -2,14 +2,19 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from heston_xl.core import progress
 from heston_xl.hosts import commands
+from heston_xl.hosts.files import HostError
+
+if TYPE_CHECKING:
+    from heston_xl.hosts.output import Output
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 2.0, 10.0
 _MOST_LINES = 20
@@ -18,6 +23,20 @@ _MOST_LINES = 20
 def option(metavar: str, help: str) -> Any:
     """An option that takes a value, and whose help names any default."""
     return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+def output_file(path: Path | None, command: str, inputs: Mapping[str, Path | None]) -> "Output | None":
+    """For the option -o. Raises HostError if it is no name for a workbook, or is taken, as by one of the `inputs`."""
+    from heston_xl.hosts.output import Output
+
+    if path is None:
+        return None
+    if path.suffix.lower() != ".xlsx":
+        raise HostError(f"--output {path} must end in .xlsx")
+    for name, given in inputs.items():
+        if given is not None and path.exists() and path.samefile(given):
+            raise HostError(f"--output {path} would replace the {name} itself: choose another name")
+    return Output(path, command)
 
 
 def _printable(text: str) -> str:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from heston_xl.demo import fields, style
+from heston_xl.demo import fields, fit_parts, style
 from heston_xl.demo.page import Page, Series, first_message, only_message
 
 NAME = "Calibration"
@@ -12,7 +12,8 @@ _STRIKES, _EXPIRIES = (80, 85, 90, 95, 97.5, 100, 102.5, 105, 110, 115, 120), (0
 _SPARE_EXPIRIES = 2
 # IFERROR is for LibreOffice, which does not call an add-in on a range that holds #N/A.
 _VOLS = 'IFERROR(IF(Quotes="","",Quotes),"")'
-_FIT = f"HESTON_CALIBRATE(QuoteStrikes,QuoteSpot,QuoteRates,QuoteDividend,QuoteExpiries,{_VOLS},FitIntervals,,,"
+_LENGTHS = 'IF(FitShape="Flat","",IF(FitIntervals="","",FitIntervals))'
+_FIT = f"HESTON_CALIBRATE(QuoteStrikes,QuoteSpot,QuoteRates,QuoteDividend,QuoteExpiries,{_VOLS},{_LENGTHS},,,"
 
 CHECKS = {
     "Check_Converged": ("The calibration converged", f"{NAME}!N16=1"),
@@ -50,9 +51,10 @@ def _quotes(page: Page) -> None:
             ("Dividend", "QuoteDividend", _DIVIDEND, fields.RATE, "continuous"),
         ],
     )
-    page.text("B8", "Rate (cont.)")
+    page.text("B8", "Rate")
     page.inputs("C8:J8", [_RATE] * len(_EXPIRIES), fields.RATE, "QuoteRates")
     page.text("B9", "Years")
+    page.define("QuoteCurve", "B8:J9")
     page.inputs("C9:J9", _EXPIRIES, fields.YEARS, "QuoteExpiries")
     page.row("B10", ["Strike"], style.HEADER)
     page.text("C10:J10", "Implied vol", style.HEADER, {"align": "center"})
@@ -64,11 +66,13 @@ def _quotes(page: Page) -> None:
 
 def _fit(page: Page) -> None:
     page.section("L4:T4", "Fitted model")
-    page.text("L5", "Intervals")
-    page.inputs("M5:O5", [0.5, 0.5, 1], fields.YEARS, "FitIntervals")
-    page.text("P5", "years each. For a flat fit, make the first one 30.", style.UNIT)
-    formats = [field.number_format for field, _ in fields.MODEL.values()]
-    page.array("L7:Q10", f"{_FIT})", formats, style.KEY_RESULT, name="FittedModel", headed=True)
+    page.labelled_inputs("L5", [("Fit", "FitShape", "Intervals", fields.choice(["Intervals", "Flat"]), "")])
+    page.text("N5", "of", style.RIGHT)
+    page.inputs("O5:Q5", [0.5, 0.5, 1], fields.YEARS, "FitIntervals")
+    page.text("R5", "years", style.UNIT)
+    page.when("O5:Q5", 'FitShape="Flat"', style.UNUSED)
+    formats = fit_parts.MODEL_FORMATS
+    fit_parts.table(page, "L7:Q10", f"{_FIT})", formats, style.KEY_RESULT, name="FittedModel", narrows=True)
     page.row("L11", [unit for _, unit in fields.MODEL.values()], style.NOTE, {"align": "right"})
     page.message("L12", only_message(_FIT), "Message_Fit")
     page.section("L14:N14", "Quality")
@@ -80,7 +84,7 @@ def _fit(page: Page) -> None:
 def _errors(page: Page) -> None:
     for title, strikes, first, last in (
         ("Model vols", "B", "C", "J"),
-        ("Model less market, in vol points", "L", "M", "T"),
+        ("Market less model, in vol points", "L", "M", "T"),
     ):
         page.section(f"{strikes}33:{last}33", title)
         page.row(f"{strikes}34", ["Strike"], style.HEADER)
@@ -89,13 +93,9 @@ def _errors(page: Page) -> None:
     call = "HESTON_VOL(QuoteStrikes,QuoteSpot,{},QuoteDividend,{},FittedModel"
     page.array("C35:J49", call.format("QuoteRates", "QuoteExpiries") + ")", style.PERCENT, name="FitVols")
     page.message("B50", first_message(call.format("C8", "C9")), "Message_Vols")
-    for row in range(35, 50):
-        for quoted, column in zip("CDEFGHIJ", "MNOPQRST", strict=True):
-            quote, vol = f"{quoted}{row - 24}", f"{quoted}{row}"
-            page.formula(f"{column}{row}", f'IF(ISNUMBER({quote}),100*({vol}-{quote}),"")', "+0.00;-0.00;0.00")
-    page.define("FitErrors", "M35:T49")
-    colours = {"min_color": "#6FA8DC", "mid_color": "#FFFFFF", "max_color": "#E8896B"}
-    page.sheet.conditional_format("M35:T49", {"type": "3_color_scale", "mid_type": "num", "mid_value": 0, **colours})
+    errors = 'IF(ISNUMBER(Quotes),100*(Quotes-FitVols),"")'
+    page.array("M35:T49", errors, "+0.00;-0.00;0.00", name="FitErrors")
+    page.heat_map("M35:T49", "#6FA8DC", style.LOSS)
 
 
 def _chart(page: Page) -> None:

@@ -49,6 +49,8 @@ _EXAMPLES = {
     26: ("A term of a contract", f"HESTON_BARRIER({_OPTION},Example,120,90)"),
     27: ("An unreadable chain", 'HESTON_QUOTES({"Strike","Last";100,5})'),
     28: ("An unreadable payoff", 'HESTON_PAYOFF("MAX(finale,0)",100,100,0,0,1,Example)'),
+    29: ("An unreadable table of trades", "HESTON_BOOK({1,2;3,4},Example)"),
+    30: ("An unreadable market", 'HESTON_MARKET(,"2026-01-05",100,0,,Example)'),
 }
 _FIRST, _LAST = 5, 4 + len(_EXAMPLES)
 

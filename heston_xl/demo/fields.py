@@ -35,12 +35,17 @@ def whole(low: int, high: int) -> Field:
 
 
 TIME = suggested(["1W", "2W", "1M", "2M", "3M", "6M", "9M", "1Y", "18M", "2Y", "3Y", "5Y"], style.YEARS)
+TEXT, DATE = Field("General", {"validate": "any"}), Field(style.DATE, {"validate": "any"})
+# A date, or years.
+WHEN = DATE._replace(number_format=f"[>1000]{style.DATE};General")
+WHEN_OR_TENOR = TIME._replace(number_format=WHEN.number_format)
 PERIODS = ("1B", "1W", "1M", "3M", "6M")
 LEVEL = between(1e-9, 1e12, style.LEVEL, "A positive number.")
 RATE = between(-1, 2, style.PERCENT, "A continuous rate, such as 3%.")
-YEARS = between(1e-6, 100, style.YEARS, "A time in years, not a date: (date-TODAY())/365.")
+YEARS = between(1e-6, 100, style.YEARS, "A time in years, and not a date.")
 VOL = between(1e-4, 5, style.PERCENT, "A volatility, such as 20%.")
 CONFIDENCE = between(0.5, 0.9999, "0.0%", "Such as 95%.")
+MIXING = between(0, 1, "0%", "From 0, which is pure local volatility, to 100%.")
 CALL_PUT = choice("CP")
 
 _VARIANCE = between(0, 25, "0.0000", "A variance: 0.04 for a volatility of 20%.")

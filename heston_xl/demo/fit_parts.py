@@ -6,7 +6,7 @@ from typing import Any
 
 from heston_xl.chains.numbers import decimal_mark, is_bare_number, number
 from heston_xl.demo import fields, style
-from heston_xl.demo.page import Page, Series
+from heston_xl.demo.page import Page, Series, write_text
 from heston_xl.hosts.embedded.addresses import Area, address
 
 VOL, SIGNED_VOL = "0.00%", "+0.00%;-0.00%;0.00%"
@@ -67,12 +67,3 @@ def paste(book: Any, sheet: Any, rows: Sequence[Sequence[Any]], top: int = 1, le
                 sheet.write_datetime(row, column, cell, moment if isinstance(cell, datetime) else day)
             elif isinstance(cell, time | timedelta) or cell:
                 write_text(sheet, row, column, str(cell))
-
-
-def write_text(sheet: Any, row: int, column: int, text: str, *look: Any) -> None:
-    """Text that stays text, whatever it looks like. Rows and columns count from 0."""
-    # XlsxWriter would take such text for its own markup.
-    if text.startswith("<r>") and text.endswith("</r>"):
-        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], *look)
-    else:
-        sheet.write_string(row, column, text, *look)

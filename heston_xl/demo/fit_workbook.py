@@ -1,27 +1,23 @@
 """The workbook of `heston-xl fit`: the download, its quotes and their fit, all as live formulas."""
 
-import io
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
-import xlsxwriter
 
 from heston_xl.chains.files import CHAIN_SHEET
 from heston_xl.chains.table import Quotes
 from heston_xl.core.date_system import DAYS_TO_1904
 from heston_xl.core.dates import SerialFrom1904
-from heston_xl.demo import fields, fit_parts, style
-from heston_xl.demo.page import Page
+from heston_xl.demo import fields, file, fit_parts, style
+from heston_xl.demo.page import Page, Series, unless_blank, write_text
 from heston_xl.hosts.embedded.addresses import Area, address
-from heston_xl.hosts.embedded.recalculate import Recalculated, recalculate
-from heston_xl.hosts.files import HostError
+from heston_xl.hosts.embedded.recalculate import Recalculated
 
-_FIT, _MODEL, _QUOTES, _DROPPED = "Fit", "Model", "Quotes", "Dropped"
-# Excel recalculates on opening a file from an older engine than its own, which without the add-in loses every value.
-_CURRENT_ENGINE = 191029
+_FIT, _MODEL, _READING, _QUOTES, _DROPPED = "Fit", "Model", "Reading", "Quotes", "Dropped"
 _MOST_CHARTS = 4
+# The most in a slice of a leverage.
+_NODES = 9
 _DRAWN = ("QuoteExpiries", "QuoteStrikes", "QuoteVols", "ModelVols")
 _DATE, _PLAIN = {"num_format": "yyyy-mm-dd"}, {"num_format": "General"}
 # For each argument: its label, its defined name, its format and its note.
@@ -46,7 +42,7 @@ _FX_INPUTS = {
 class Download(NamedTuple):
     """`arguments` are those of HESTON_QUOTES, or with `is_fx` of HESTON_FX_QUOTES, and `quotes` is what they gave.
 
-    `jumps` and `events` among them are for HESTON_FIT.
+    `jumps` and `events` among them are for HESTON_FIT, and `mixing` for HESTON_LOCAL_FIT.
     """
 
     name: str
@@ -57,8 +53,9 @@ class Download(NamedTuple):
     quotes: Quotes
 
     @property
-    def has_jumps_or_events(self) -> bool:
-        return "jumps" in self.arguments or "events" in self.arguments
+    def has_a_wide_model(self) -> bool:
+        """Whether it is too wide to stand beside the charts."""
+        return not self.arguments.keys().isdisjoint(("jumps", "events", "mixing"))
 
     @property
     def from_1904(self) -> bool:
@@ -88,13 +85,18 @@ def _call(download: Download, show: str) -> str:
     rest = ",".join([f'"{show}"', *(_constant(download.arguments.get(name)) for name in names)]).rstrip(",")
     if download.is_fx:
         return f"HESTON_FX_QUOTES(Chain,Spot,ZeroRate,ForeignRate,DeltaKind,AtmKind,{rest})"
-    # LibreOffice would pass a blank cell as 0.
-    rate, days, delta = (f'IF({name}="","",{name})' for name in ("ZeroRate", "MinDays", "MinDelta"))
+    rate, days, delta = map(unless_blank, ("ZeroRate", "MinDays", "MinDelta"))
     return f"HESTON_QUOTES(Chain,ValuationDate,Underlying_Spot,{rate},ExpiryDate,{days},{delta},{rest})"
 
 
 def _fit_call(download: Download, show: str = "") -> str:
     """`show` is as the formula has it: text in quotes, or a range."""
+    if "mixing" in download.arguments:
+        return f"HESTON_LOCAL_FIT(QuoteTable,{unless_blank('Mixing')},{_heston_call(download)},{show})"
+    return _heston_call(download, show)
+
+
+def _heston_call(download: Download, show: str = "") -> str:
     arguments = download.arguments
     events = _constant([[event] for event in arguments["events"]]) if "events" in arguments else ""
     own_day = not np.isnan(download.quotes.today)
@@ -103,28 +105,21 @@ def _fit_call(download: Download, show: str = "") -> str:
     return f"HESTON_FIT(QuoteTable,Intervals,,,{show}{later})"
 
 
-def build(download: Download) -> bytes:
-    """With formulas, and no values yet."""
-    content = io.BytesIO()
-    options = {"in_memory": True, "default_format_properties": style.BASE, "date_1904": download.from_1904}
-    with xlsxwriter.Workbook(content, options) as book:
-        book.set_properties({"title": "heston-xl", "created": datetime(2026, 1, 1)})
-        book.set_calc_mode("auto", _CURRENT_ENGINE)
-        book.calc_on_load = False
-        book.set_size(2200, 1400)
-        for name in (_FIT, *[_MODEL] * download.has_jumps_or_events, _QUOTES, _DROPPED, CHAIN_SHEET):
-            book.add_worksheet(name)
-        full = [_chain(book, download), _quotes(book, download), _dropped(book, download)]
-        _fit(book, download, full)
-    return content.getvalue()
-
-
 def calculated(download: Download) -> Recalculated:
     """With the value of every formula, so that it reads well without the add-in."""
-    result = recalculate(build(download), "the workbook of the fit")
-    if result.problems:
-        raise HostError(f"the workbook of the fit cannot be calculated: {result.problems[0]}")
-    return result
+
+    def fill(book: Any) -> None:
+        _reading(book, download)
+        _fit(book, download, [_chain(book, download), _quotes(book, download), _dropped(book, download)])
+
+    sheets = (_FIT, *[_MODEL] * download.has_a_wide_model, _READING, _QUOTES, _DROPPED, CHAIN_SHEET)
+    return file.with_values(file.built(sheets, fill, download.from_1904), "the workbook of the fit")
+
+
+def _reading(book: Any, download: Download) -> None:
+    page = Page(book, _READING, "Reading", f"What was taken from where on the sheet {CHAIN_SHEET}.", [110, 300, 300])
+    where = f"B4:D{4 + _with_room(len(download.quotes.notes))}"
+    fit_parts.table(page, where, _call(download, "reading"), ["General"] * 3, style.LEFT, name="Reading")
 
 
 def _chain(book: Any, download: Download) -> str:
@@ -179,10 +174,11 @@ def _fit(book: Any, download: Download, full: list[str]) -> None:
 
     page.section("B17:H17", "Quality")
     page.row("B18", ["RMSE", "Max error", "Inside", "Feller", "Converged"], style.HEADER)
-    formats = ["0.000%", "0.000%", "0%", "0.00", '"yes";;"no"']
-    page.array("B19:F19", _fit_call(download, "B18:F18"), formats, name="FitQuality")
+    page.array("B19:D19", _fit_call(download, "B18:D18"), ["0.000%", "0.000%", "0%"])
+    page.array("E19:F19", _heston_call(download, "E18:F18"), ["0.00", '"yes";;"no"'])
+    page.define("FitQuality", "B19:F19")
     page.section("B21:H21", "Model")
-    if download.has_jumps_or_events:
+    if download.has_a_wide_model:
         page.text("B22", f"It is on the sheet {_MODEL}.", style.NOTE)
         _model(book, download, intervals)
         top = 24
@@ -200,17 +196,45 @@ def _fit(book: Any, download: Download, full: list[str]) -> None:
 
 
 def _model(book: Any, download: Download, intervals: int) -> None:
-    """A sheet of its own, as jumps make it too wide to stand beside the charts."""
-    page = Page(book, _MODEL, "Model", "The fitted model. Any function takes it by the name FittedModel.", [84] * 9)
+    purpose = "The fitted model. Any function takes it by the name FittedModel."
+    page = Page(book, _MODEL, "Model", purpose, [84] * 9 + [20] + [84] * 8)
     events = download.arguments.get("events", ())
-    last, call = 4 + intervals + 2 * len(events), _fit_call(download)
+    nodes = _NODES * _with_room(len(download.quotes.curve["expiry"]), 4) if "mixing" in download.arguments else 0
+    last, call = 4 + max(intervals + 2 * len(events), nodes), _fit_call(download)
     fit_parts.table(page, f"B4:J{last}", call, ["0.00000"] * 9, style.KEY_RESULT, name="FittedModel", narrows=True)
     if events:
-        page.row(f"B{last + 2}", ["Event", "Implied move"], style.HEADER)
-        for row, event in enumerate(events, start=last + 2):
-            fit_parts.write_text(page.sheet, row, 1, event)
-        where = f"C{last + 3}:C{last + 2 + len(events)}"
-        page.array(where, _fit_call(download, '"moves"'), fit_parts.VOL, name="EventMoves")
+        top = 28 if nodes else 4
+        page.row(f"L{top}", ["Event", "Implied move"], style.HEADER)
+        for row, event in enumerate(events, start=top):
+            write_text(page.sheet, row, 11, event)
+        where = f"M{top + 1}:M{top + len(events)}"
+        page.array(where, _heston_call(download, '"moves"'), fit_parts.VOL, name="EventMoves")
+    if nodes:
+        _leverage(page, download)
+
+
+def _leverage(page: Page, download: Download) -> None:
+    page.labelled_inputs("L4", [("Mixing", "Mixing", download.arguments["mixing"], fields.MIXING, "")])
+    page.text("U3", "The points of the chart", style.NOTE)
+    page.sheet.print_area("A1:S45")
+    until, spots, levels = (
+        f'INDEX(FittedModel,0,MATCH("{name}",LEFT(INDEX(FittedModel,1,0),20),0))'
+        for name in ("local_until", "local_spot", "leverage")
+    )
+    series = []
+    for index, share in enumerate((0.25, 0.6, 1.0)):
+        left = 21 + 3 * index
+        end, first = address(4, left), address(4, left + 1)
+        page.array(end, f"INDEX({until},1+MAX(1,ROUND(COUNT({until})*{share},0)))", '"Until "0.00" years"')
+        page.array(first, f"MATCH({end},{until},0)", "0")
+        # A slice with fewer nodes repeats its last.
+        lines, x, y = (str(Area(5, left + offset, _NODES, 1)) for offset in range(3))
+        page.series(lines, f"{first}+ROUND((SUM(--({until}={end}))-1)*{{share}},0)", "0")
+        for where, column in ((x, spots), (y, levels)):
+            page.array(where, f"INDEX({column},{lines})", style.PRICE)
+        series.append(Series(f"={_MODEL}!${end[:-1]}$4", x, y))
+    axis = {"num_format": "General"}
+    page.chart("L6:S26", "Leverage", series, axis | {"name": "Spot"}, axis)
 
 
 def _inputs(page: Page, download: Download) -> None:
@@ -245,7 +269,7 @@ def _inputs(page: Page, download: Download) -> None:
 
 def _input(page: Page, row: int, column: int, value: float | str | None, look: style.Style) -> None:
     if isinstance(value, str):
-        fit_parts.write_text(page.sheet, row - 1, column - 1, value, page.format(style.INPUT, look))
+        write_text(page.sheet, row - 1, column - 1, value, page.format(style.INPUT, look))
     else:
         page.sheet.write(row - 1, column - 1, value, page.format(style.INPUT, look))
 

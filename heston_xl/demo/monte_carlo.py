@@ -11,7 +11,7 @@ from heston_xl.engines.simulation.settings import GENERATORS, METHODS, SCHEMES
 NAME = "Monte Carlo"
 _MODEL = {"v0": 0.01, "kappa": 2, "theta": 0.01, "xi": 0.2, "rho": 0.5}
 _OUTPUTS = ["Price", "Price error", "Delta", "Delta error", "Price low", "Price high", "Delta low", "Delta high"]
-_RATIO = "[>=1000000]0.0E+00;[>=100]#,##0;0.0"
+_DIGITS = "#,##0.000000"
 
 CHECKS = {
     "Check_Simulated_Price": (
@@ -29,8 +29,8 @@ def _option(strikes: str = "McStrike") -> str:
     return f"McCallPut,{strikes},McSpot,McRate,McDividend,McExpiry,McModel"
 
 
-def _simulation(strikes: str = "McStrike", paths: str = "Paths", method: str = "Method") -> str:
-    return f"HESTON_MC({_option(strikes)},{paths},Steps,Generator,Inc,Confidence,Seed,{method},Scheme"
+def _simulation(strikes: str = "McStrike", size: str = "Paths,Steps", method: str = "Method,Scheme") -> str:
+    return f"HESTON_MC({_option(strikes)},{size},Generator,Inc,Confidence,Seed,{method}"
 
 
 def write(book: Any) -> None:
@@ -41,13 +41,13 @@ def write(book: Any) -> None:
     page.section("B14:J14", "Outputs")
     page.row("B15", ["", *_OUTPUTS], style.HEADER)
     page.row("B16", ["Simulated"], style.RESULT, style.LEFT)
-    formats = [style.TINY if "error" in output else "#,##0.00000" for output in _OUTPUTS]
-    page.array("C16:J16", f"{_simulation()},C15:J15)", formats, style.KEY_RESULT)
+    page.array("C16:J16", f"{_simulation()},C15:J15)", _DIGITS, style.KEY_RESULT)
     page.row("B17", ["Exact", *[""] * len(_OUTPUTS)], style.RESULT, style.LEFT)
-    page.formula("C17", f"HESTON_PRICE({_option()})", "#,##0.00000")
-    page.formula("E17", f'HESTON_GREEKS({_option()},"delta")', "0.00000")
-    page.row("L15", ["Variance ratio", "Steps"], style.HEADER)
-    page.array("L16:M16", f"{_simulation()},L15:M15)", [_RATIO, style.WHOLE])
+    page.formula("C17", f"HESTON_PRICE({_option()})", _DIGITS)
+    page.formula("E17", f'HESTON_GREEKS({_option()},"delta")', _DIGITS)
+    page.row("L15", ["Miss, in errors", "Steps"], style.HEADER)
+    page.formula("L16", 'IF(D16>0,(C16-C17)/D16,"")', "+0.0;-0.0;0.0")
+    page.array("M16", f"{_simulation()},M15)", style.WHOLE)
     page.section("L14:M14", "This run")
     page.message("B18", only_message(_simulation()), "Message_Simulation")
     page.define("Simulated", "B15:J17")
@@ -88,13 +88,13 @@ def _inputs(page: Page) -> None:
 
 
 def _by_strike(page: Page) -> None:
-    page.section("B20:H20", "Plain against Robbins-Monro")
+    page.section("B20:H20", "Plain against Premia's own algorithm: 10,000 paths of Euler steps")
     page.row("B21", ["Strike", "Exact", "Plain", "Plain error", "RM", "RM error", "Variance ratio"], style.HEADER)
     page.inputs("B22:B28", range(80, 141, 10), fields.LEVEL)
     page.array("C22:C28", f"HESTON_PRICE({_option('B22:B28')})", style.PRICE)
-    plain, tuned = (_simulation("B22:B28", method=method) for method in ('"PLAIN"', '"RM"'))
-    page.array("D22:E28", f'{plain},"price, price_error")', [style.PRICE, style.TINY])
-    page.array("F22:H28", f'{tuned},"price, price_error, variance_ratio")', [style.PRICE, style.TINY, _RATIO])
+    plain, tuned = (_simulation("B22:B28", "10000,", method) for method in ('"PLAIN","EULER"', '"RM","EULER"'))
+    page.array("D22:E28", f'{plain},"price, price_error")', style.PRICE)
+    page.array("F22:H28", f'{tuned},"price, price_error, variance_ratio")', [style.PRICE, style.PRICE, style.WHOLE])
     page.message("B29", first_message(plain, tuned), "Message_Strikes")
     page.define("ByStrike", "B21:H28")
 
@@ -104,9 +104,9 @@ def _by_paths(page: Page) -> None:
     page.row("B32", ["Paths", "Price low", "Price high", "Exact"], style.HEADER)
     page.inputs("B33:B39", [1000, 2500, 5000, 10_000, 25_000, 50_000, 100_000], fields.whole(2, 100_000_000))
     for row in range(33, 40):
-        page.array(f"C{row}:D{row}", f"{_simulation(paths=f'B{row}')},$C$32:$D$32)", "0.00000")
-    page.formula("E33:E39", "$C$17", "0.00000")
-    page.message("B40", only_message(_simulation(paths="B33")), "Message_Paths")
+        page.array(f"C{row}:D{row}", f"{_simulation(size=f'B{row},Steps')},$C$32:$D$32)", "0.00000")
+    page.array("E33:E39", "C17", "0.00000")
+    page.message("B40", only_message(_simulation(size="B33,Steps")), "Message_Paths")
     ends = [Series("High", "B33:B39", "D33:D39"), Series("Low", "B33:B39", "C33:C39")]
     series = [ends[0], Series("Exact", "B33:B39", "E33:E39", markers=False), ends[1]]
     x = {"name": "Paths", "log_base": 10, "min": 1000, "num_format": style.WHOLE}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from heston_xl.demo import fields, source, style
+from heston_xl.demo import fields, style, tickets
 from heston_xl.demo.page import Page, Series, in_years, only_message
 from heston_xl.engines.simulation.settings import GENERATORS
 from heston_xl.hosts.embedded.addresses import Area
@@ -17,8 +17,8 @@ EXAMPLES = {
     "Volatility call": ("Realised volatility over 20%", "MAX(SQRT(SUMSQ(LN(1+returns))/MAX(dates))-0.2,0)"),
     "Autocall": (
         "1 plus 8% a year, on the first date at or over the strike. Otherwise 1, less the loss if it ends under 60%",
-        "LET(n,IFERROR(MATCH(TRUE,spots>=strike,0),0),IF(n>0,(dates=INDEX(dates,n))*(1+0.08*dates),"
-        "(dates=MAX(dates))*IF(final<0.6*strike,final/strike,1)))",
+        "LET(hit,spots>=strike,calls,CUMSUM(hit),x,final/strike,"
+        "hit*(calls=1)*(1+0.08*dates)+(dates=MAX(dates))*(calls=0)*IF(x<0.6,x,1))",
     ),
     "Call": ("The vanilla", "MAX(final-strike,0)"),
 }
@@ -26,7 +26,7 @@ _WORDS = (
     "Write it as a spreadsheet formula about one path, in English and with commas. spots, returns, variances and dates "
     "have a value for each date; final and strike are single. One value is paid at expiry, and a row date by date."
 )
-_TERMS = f"PayoffStrike,{source.MARKET},PayoffExpiry,BookModel"
+_TERMS = f"PayoffStrike,{tickets.MARKET},PayoffExpiry,TicketMarket"
 _CALL = f"HESTON_PAYOFF(PayoffText,{_TERMS},PayoffDates,PayoffPaths,,PayoffGenerator,,PayoffConfidence,PayoffSeed,"
 _TYPED_CALL = f'HESTON_PAYOFF("{EXAMPLES["Call"][1]}",{_TERMS},,8192,,,,,,,'
 _FIRST_EXAMPLE = 33
@@ -45,7 +45,7 @@ def write(book: Any) -> None:
     """Fills the sheet, which `book` already has."""
     purpose = "Any payoff that a formula can describe, priced by simulation."
     page = Page(book, NAME, "Payoff", purpose, [100, 100, 84, 60, 20] + [82] * 9)
-    source.banner(page)
+    tickets.banner(page)
     page.sheet.print_area(f"A1:O{_LAST_EXAMPLE}")
     _payoff(page)
     _terms(page)
@@ -85,7 +85,7 @@ def _terms(page: Page) -> None:
     page.labelled_inputs(
         "B12",
         [
-            ("Strike", "PayoffStrike", source.level(100), fields.LEVEL, "price"),
+            ("Strike", "PayoffStrike", tickets.level(100), fields.LEVEL, "price"),
             ("Expiry", "PayoffExpiry", "1Y", fields.TIME, "years, or a tenor"),
             ("A date every", "PayoffDates", "1M", fields.suggested(fields.PERIODS), "back from the expiry"),
             ("Paths", "PayoffPaths", 50_000, fields.whole(2, 100_000_000), "more are more exact"),
@@ -107,7 +107,7 @@ def _price(page: Page) -> None:
         page.array(f"C{row}:D{row}", f'{_CALL},"price{suffix}, delta{suffix}")', style.PRICE, look)
     page.text("B26", "Vanilla call", style.NOTE)
     page.array("C26:D26", f'HESTON_GREEKS("C",{_TERMS},C21:D21)', style.PRICE, style.RIGHT, style.NOTE)
-    page.keep_digits("C22:D26")
+    page.suit_size("C22:D26", style.PRICES)
     page.message("B9", only_message(_CALL), "Message_Payoff")
     for name, where in {"PayoffPrice": "C22", "PayoffVanilla": "C26", "PayoffResult": "B21:D26"}.items():
         page.define(name, where)
@@ -123,20 +123,20 @@ def _fan(page: Page) -> None:
     page.text(f"Q{last + 2}", "Expiry")
     page.formula(f"R{last + 2}", in_years("PayoffExpiry"), style.YEARS, name="PayoffYears")
     # Closer together at first, where the fan opens fastest.
-    page.formula(f"Q6:Q{last}", f"PayoffYears*(({{row}}-6)/{_BAND_DATES})^2", style.YEARS)
-    page.formula("R6:T6", "BookSpot", "#,##0.00")
+    page.series(f"Q6:Q{last}", "PayoffYears*{share}^2", style.YEARS)
+    page.array("R6:T6", "TicketSpot", "#,##0.00")
     for row in range(7, last + 1):
         # Not SOBOL, for which the book would wait a second for SciPy to load.
-        spots = f'HESTON_PATHS({source.MARKET},Q{row},BookModel,Q{row},{_BAND_PATHS},1,"HALTON")'
+        spots = f'HESTON_PATHS({tickets.MARKET},Q{row},TicketMarket,Q{row},{_BAND_PATHS},1,"HALTON")'
         page.array(f"R{row}:T{row}", f"PERCENTILE({spots},R5:T5)", "#,##0.00")
     page.define("PayoffPercentiles", f"Q5:T{last}")
 
     times, paths = Area(6, 22, _DATES + 1, 1), Area(7, 23, _DATES, _PATHS)
     page.section(str(Area(4, times.left, 1, _PATHS + 1)), "Paths")
     page.row("V5", ["Years", *map(str, range(1, _PATHS + 1))], style.HEADER)
-    page.formula(str(times), f"PayoffYears*(({{row}}-6)/{_DATES})", style.YEARS)
-    page.formula(str(Area(6, paths.left, 1, _PATHS)), "BookSpot", "#,##0.00")
-    call = f"HESTON_PATHS({source.MARKET},PayoffExpiry,BookModel,V7:V{6 + _DATES},{_PATHS},PayoffSeed)"
+    page.series(str(times), "PayoffYears*{share}", style.YEARS)
+    page.array(str(Area(6, paths.left, 1, _PATHS)), "TicketSpot", "#,##0.00")
+    call = f"HESTON_PATHS({tickets.MARKET},PayoffExpiry,TicketMarket,V7:V{6 + _DATES},{_PATHS},PayoffSeed)"
     page.array(str(paths), f"TRANSPOSE({call})", "#,##0.00", name="PayoffFan")
     series = [
         Series("Path", str(times), str(times._replace(left=left)), markers=False, colour=style.PALE_TEAL, faint=True)

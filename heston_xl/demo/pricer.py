@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from heston_xl.demo import fields, source, style
-from heston_xl.demo.page import Page, Series, first_message, in_years
+from heston_xl.demo import fields, style
+from heston_xl.demo.page import Page, Series, first_message, unless_blank
 
 NAME = "Pricer"
 _MODEL = {
@@ -14,25 +14,28 @@ _MODEL = {
     "rho": [-0.7, -0.6],
     "ts": [0.5, 1.5],
 }
-_MARKET = f"Strikes,{source.MARKET},Expiry,BookModel"
+_RATES = f"Spot,{unless_blank('Rate')},{unless_blank('Dividend')}"
+_MARKET = f"Strikes,{_RATES},Expiry,Model"
+_FORWARD = f"HESTON_FORWARD({_RATES},Expiry"
 
 CHECKS = {
     "Check_Parity": (
         "Calls and puts obey parity",
-        "SUM(IF(ISNUMBER(Strikes),ABS(Calls-Puts-Discount*(Forward-Strikes)),0))<1E-9*BookSpot",
+        f'SUM(IF(ISNUMBER(Strikes),ABS(Calls-Puts-{_FORWARD},"discount")*({_FORWARD})-Strikes)),0))<1E-9*Spot',
     ),
     "Check_Vols": (
         "The price of the middle call gives back its vol",
-        f'ABS(HESTON_BLACK_VOL("C",INDEX(Strikes,7),{source.MARKET},Expiry,INDEX(Calls,7))-INDEX(Vols,7))<1E-7',
+        f'ABS(HESTON_BLACK_VOL("C",INDEX(Strikes,7),{_RATES},Expiry,INDEX(Calls,7))-INDEX(Vols,7))<1E-7',
     ),
 }
 
 
 def write(book: Any) -> None:
     """Fills the sheet, which `book` already has."""
-    purpose = "Change a yellow cell, and the chain follows. Greeks are per unit, not per point."
+    purpose = (
+        "A chain on a market and a model that you type. These Greeks are derivatives: per year, and per 1.00 of vol."
+    )
     page = Page(book, NAME, "Pricer", purpose, [78] * 10 + [20, 78, 78, 78])
-    source.banner(page)
     page.section("B4:D4", "Market")
     page.labelled_inputs(
         "B5",
@@ -51,10 +54,7 @@ def write(book: Any) -> None:
     page.define("Model", "F5:K11")
     note = "One row for each interval, of length ts. The last extends to any expiry. Fill a spare row to add one."
     page.text("M5:O9", note, style.NOTE, style.PROSE, {"valign": "top"})
-    for where in ("C5:C7", "F6", "G6:K11"):
-        page.when(where, f"NOT({source.FROM_PRICER})", style.UNUSED)
     _chain(page)
-    _forwards(page)
     _term_structure(page)
     vol = {"name": "Implied vol", "num_format": "0.0%"}
     page.chart(
@@ -68,38 +68,26 @@ def _chain(page: Page) -> None:
     page.section("B14:K14", "Chain")
     headers = ["Strike", "Call", "Put", "Vol", "Call delta", "Gamma", "Vega", "Call theta", "Call rho", "Put delta"]
     page.row("B15", headers, style.HEADER)
-    page.inputs("B16:B28", [source.level(percent) for percent in range(70, 131, 5)], fields.LEVEL, "Strikes")
+    page.inputs("B16:B28", range(70, 131, 5), fields.LEVEL, "Strikes")
     page.array("C16:C28", f'HESTON_PRICE("C",{_MARKET})', style.PRICE, style.KEY_RESULT, name="Calls")
     page.array("D16:D28", f'HESTON_PRICE("P",{_MARKET})', style.PRICE, style.KEY_RESULT, name="Puts")
     page.array("E16:E28", f"HESTON_VOL({_MARKET})", style.PERCENT, name="Vols")
     page.array("F16:J28", f'HESTON_GREEKS("C",{_MARKET})', ["0.0000", "0.00000", *[style.GREEK] * 3])
     page.array("K16:K28", f'HESTON_GREEKS("P",{_MARKET},"delta")', "0.0000")
-    page.keep_digits("C16:K28")
+    page.suit_size("G16:G28", style.PRICES, together=True)
     page.message("B29", first_message(f'HESTON_GREEKS("C",{_MARKET}', f"HESTON_VOL({_MARKET}"), "Message_Chain")
     page.define("Chain", "B15:K28")
-
-
-def _forwards(page: Page) -> None:
-    """The curve in use, read at each of the table's times and then at the chain's."""
-    page.sheet.print_area("A1:O45")
-    page.sheet.set_column_pixels("Q:T", 90)
-    page.section("Q14:T14", "Workings")
-    page.row("Q15", ["Years", "Pillar", "Rate", "Dividend"], style.HEADER)
-    page.formula("Q16:Q28", in_years("M{row}"), style.YEARS)
-    page.formula("Q29", in_years("Expiry"), style.YEARS)
-    page.formula("R16:R29", source.pillars_until("Q{row}"), "0")
-    for column, term in (("S", "rate"), ("T", "dividend")):
-        page.formula(f"{column}16:{column}29", source.zero_rate(term, "Q{row}", "R{row}"), style.PERCENT)
-    page.row("Q31", ["Forward", "Discount"], style.HEADER)
-    page.formula("Q32", "BookSpot*EXP((S29-T29)*Q29)", "#,##0.00", name="Forward")
-    page.formula("R32", "EXP(-S29*Q29)", "0.00000", name="Discount")
 
 
 def _term_structure(page: Page) -> None:
     page.section("M14:O14", "At the forward")
     page.row("M15", ["Years", "Forward", "Vol"], style.HEADER)
     page.inputs("M16:M28", [1 / 52, 1 / 12, 1 / 6, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5], fields.TIME)
-    page.formula("N16:N28", 'IF(M{row}="","",BookSpot*EXP((S{row}-T{row})*Q{row}))', "#,##0.00")
-    call = f"HESTON_VOL(N16:N28,{source.MARKET},M16:M28,BookModel"
+    forwards = f"HESTON_FORWARD({_RATES},M16:M28"
+    page.array("N16:N28", f"{forwards})", "#,##0.00")
+    page.text("Q15", "Chart years", style.NOTE, style.RIGHT)
+    page.array("Q16:Q28", f'{forwards},"years")', style.YEARS, style.NOTE)
+    page.sheet.print_area("A1:O45")
+    call = f"HESTON_VOL(N16:N28,{_RATES},M16:M28,Model"
     page.array("O16:O28", f"{call})", style.PERCENT)
     page.message("M29", first_message(call), "Message_Forward")

@@ -1,234 +1,242 @@
-"""The Products sheet: a ticket for each product, with its price and Greeks beside the vanilla's."""
+"""The Products sheet: a ticket for each product. A ticket is a book of one trade, so it can be copied to the Book."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from heston_xl.demo import fields, source, style
+from heston_xl.demo import fields, style, tickets
+from heston_xl.demo.book import FIGURES
 from heston_xl.demo.fields import Field
-from heston_xl.demo.page import Page, Series, first_message, only_message
-from heston_xl.hosts.embedded.addresses import address
+from heston_xl.demo.page import Page, Series
+from heston_xl.demo.workings import Table
+from heston_xl.hosts.embedded.addresses import Area, address
 
 NAME = "Products"
-_ALWAYS = "Always"
-_SCHEDULE = fields.suggested([_ALWAYS, *fields.PERIODS])
 _AMOUNT = fields.between(0, 1e12, style.LEVEL, "Zero or more. Blank is none.")
-_VALUED = ("Price", "Error", "Delta", "Gamma", "Vega")
-_FORMATS = {
-    "Error": style.TINY,
-    "Gamma": "0.00000",
-    "Vega": style.GREEK,
-    "Vol": style.PERCENT,
-    "Volatility": style.PERCENT,
-}
-# The column of the results' labels, and how many follow it.
-_LABELS, _MOST_OUTPUTS = 10, 6
-_TICKET_ROWS, _CHART_ROWS, _SPOTS = 5, 14, 25
+_QUANTITY = fields.between(-1e15, 1e15, style.WHOLE, "A number: negative for a short.")
+_PERIOD = fields.suggested(fields.PERIODS)
+_VALUED = {"price": "Price", "value": "Value", "error": "Error"} | FIGURES
+_RESULTS, _LAST = 13, 12 + len(_VALUED)
+_CHART_ROWS, _SPOTS = 13, 25
+# For the chart and the autocall, which a move in the spot leaves as they are, and so need not calculate again.
+_AS_QUOTED = "HESTON_MARKET(TicketMarket,,QuotedSpot)"
+_AUTOCALL = (
+    "LET(hit,spots>=initial, calls,CUMSUM(hit), x,final/initial, "
+    "hit*(calls=1)*(1+coupon*dates) + (dates=MAX(dates))*(calls=0)*IF(x<protection,x,1))"
+)
 
-# A label, the end of its defined name, a value and its kind.
+# Its label in a table of trades, the end of its defined name, a value and its kind.
 Term = tuple[str, str, object, Field]
 
 
 class Ticket(NamedTuple):
-    """`call` lacks its `show` and bracket. In `beside`, the vanilla's formula, {show} stands for the outputs."""
+    """One whose first four terms make a vanilla is shown `beside_a_vanilla`."""
 
     name: str
     title: str
+    product: str
     terms: Sequence[Term]
-    call: str
-    beside: str
-    outputs: Sequence[str] = _VALUED
-    beside_label: str = "Vanilla"
+    beside_a_vanilla: bool = False
 
 
-def _option_terms(call_put: str, percent: int, expiry: str) -> list[Term]:
-    return [
-        ("Call or put", "CallPut", call_put, fields.CALL_PUT),
-        ("Strike", "Strike", source.level(percent), fields.LEVEL),
-        ("Expiry", "Expiry", expiry, fields.TIME),
-    ]
+def _quantity(quantity: int) -> Term:
+    return "quantity", "Quantity", quantity, _QUANTITY
 
 
-def _option(name: str, spot: str = "BookSpot") -> str:
-    return f"{name}CallPut,{name}Strike,{spot},BookCurve,BookCurve,{name}Expiry,BookModel"
+def _expiry(expiry: str) -> Term:
+    return "expiry", "Expiry", expiry, fields.WHEN_OR_TENOR
 
 
-def _vanilla(name: str) -> str:
-    return f"HESTON_GREEKS({_option(name)},{{show}})"
+def _option(call_put: str, percent: int, expiry: str, quantity: int = 100) -> list[Term]:
+    strike = "strike", "Strike", tickets.level(percent), fields.LEVEL
+    return [_quantity(quantity), ("call_put", "CallPut", call_put, fields.CALL_PUT), strike, _expiry(expiry)]
 
 
-def _dates(name: str) -> str:
-    return f'IF({name}Dates="{_ALWAYS}","",{name}Dates)'
+def _word(label: str, *words: str) -> Term:
+    return label, label.title(), words[0], fields.choice(words)
 
 
-def _barrier(spot: str = "BookSpot", knock: str = "BarrierKnock", rebate: str = "BarrierRebate") -> str:
-    return f"HESTON_BARRIER({_option('Barrier', spot)},BarrierLower,BarrierUpper,{knock},{rebate},{_dates('Barrier')}"
+def _barriers(lower: int | None, upper: int | None) -> list[Term]:
+    levels = {"lower": lower, "upper": upper}
+    return [(name, name.title(), percent and tickets.level(percent), _AMOUNT) for name, percent in levels.items()]
 
 
-def _digital_touch() -> str:
-    """What the touch would be if only the spot at expiry counted."""
-
-    def digital(side: str, barrier: str) -> str:
-        return f'HESTON_DIGITAL("{side}",{barrier},{source.MARKET},TouchExpiry,BookModel,,{{show}})'
-
-    above, below = digital("C", "TouchUpper"), digital("P", "TouchLower")
-    less_below = f"IF(TouchLower>0,{below},0)"
-    between = f"IF(TouchUpper>0,{digital('P', 'TouchUpper')}-{less_below},{digital('C', 'TouchLower')})"
-    return f'IF(TouchPays="NO_TOUCH",{between},IF(TouchUpper>0,{above},0)+{less_below})'
+def _dates(tenor: str | None = None) -> Term:
+    return "dates", "Dates", tenor, _PERIOD
 
 
+_SHARE = fields.between(0.01, 10, "0.0%", "A share of the spot, such as 105%.")
 _BARRIER = Ticket(
     "Barrier",
-    "Barrier",
+    "Barrier: watched always, unless it has dates",
+    "BARRIER",
     [
-        *_option_terms("C", 100, "1Y"),
-        ("Lower", "Lower", None, _AMOUNT),
-        ("Upper", "Upper", source.level(130), _AMOUNT),
-        ("Knock", "Knock", "OUT", fields.choice(["OUT", "IN"])),
-        ("Rebate", "Rebate", None, _AMOUNT),
-        ("Watched", "Dates", _ALWAYS, _SCHEDULE),
+        *_option("C", 100, "1Y"),
+        *_barriers(None, 130),
+        _word("knock", "OUT", "IN"),
+        ("rebate", "Rebate", None, _AMOUNT),
+        _dates(),
     ],
-    _barrier(),
-    _vanilla("Barrier"),
+    beside_a_vanilla=True,
 )
-_OTHERS = (
+_VALUED_TICKETS = (
+    _BARRIER,
+    Ticket("American", "American, or with dates Bermudan", "AMERICAN", [*_option("P", 100, "1Y"), _dates()], True),
     Ticket(
-        "American",
-        "American, or Bermudan",
-        [*_option_terms("P", 100, "1Y"), ("Exercise", "Dates", _ALWAYS, _SCHEDULE)],
-        f"HESTON_AMERICAN({_option('American')},{_dates('American')},",
-        _vanilla("American"),
-        (*_VALUED, "Premium"),
+        "Asian",
+        "Asian",
+        "ASIAN",
+        [*_option("C", 100, "1Y"), _dates("1M"), _word("average", "ARITHMETIC", "GEOMETRIC")],
+        beside_a_vanilla=True,
     ),
     Ticket(
         "Touch",
-        "Touch, paying 1",
-        [
-            ("Expiry", "Expiry", "6M", fields.TIME),
-            ("Lower", "Lower", source.level(85), _AMOUNT),
-            ("Upper", "Upper", None, _AMOUNT),
-            ("Pays", "Pays", "HIT", fields.choice(["HIT", "EXPIRY", "NO_TOUCH"])),
-            ("Watched", "Dates", _ALWAYS, _SCHEDULE),
-        ],
-        f"HESTON_TOUCH({source.MARKET},TouchExpiry,BookModel,TouchLower,TouchUpper,TouchPays,{_dates('Touch')}",
-        _digital_touch(),
-        beside_label="Digital",
-    ),
-    Ticket(
-        "Asian",
-        "Asian",
-        [
-            *_option_terms("C", 100, "1Y"),
-            ("Fixed every", "Dates", "1M", fields.suggested(fields.PERIODS)),
-            ("Average", "Average", "ARITHMETIC", fields.choice(["ARITHMETIC", "GEOMETRIC"])),
-        ],
-        f"HESTON_ASIAN({_option('Asian')},AsianDates,AsianAverage,",
-        _vanilla("Asian"),
+        "Touch: a unit pays 1",
+        "TOUCH",
+        [_quantity(100_000), _expiry("6M"), *_barriers(85, None), _word("pays", "HIT", "EXPIRY", "NO_TOUCH"), _dates()],
     ),
     Ticket(
         "Digital",
-        "Digital, paying 1 or the asset",
-        [*_option_terms("C", 105, "6M"), ("Pays", "Pays", "CASH", fields.choice(["CASH", "ASSET"]))],
-        f"HESTON_DIGITAL({_option('Digital')},DigitalPays",
-        _vanilla("Digital"),
-        (*_VALUED, "Density"),
+        "Digital: a unit pays 1, or the asset",
+        "DIGITAL",
+        [*_option("C", 105, "6M", 100_000), _word("pays", "CASH", "ASSET")],
     ),
     Ticket(
         "Forward",
-        "Forward start, struck at a share of the spot then",
+        "Forward start: struck at a share of the spot then",
+        "FORWARD_START",
         [
-            ("Call or put", "CallPut", "C", fields.CALL_PUT),
-            ("Strike", "Strike", 1, fields.between(0.01, 10, "0.0%", "A share of the spot, such as 105%.")),
-            ("Expiry", "Expiry", "1Y", fields.TIME),
-            ("Start", "Start", "6M", fields.TIME),
-            ("Pays", "Pays", "SHARES", fields.choice(["SHARES", "RETURN"])),
+            *_option("C", 100, "1Y")[:2],
+            ("strike", "Strike", 1, _SHARE),
+            _expiry("1Y"),
+            ("start", "Start", "6M", fields.WHEN_OR_TENOR),
+            _word("pays", "SHARES", "RETURN"),
         ],
-        f"HESTON_FORWARD_START({_option('Forward')},ForwardStart,ForwardPays",
-        _vanilla("Forward").replace("ForwardStrike", "ForwardStrike*BookSpot"),
-        (*_VALUED, "Vol"),
-    ),
-    Ticket(
-        "Swap",
-        "Swaps, of variance and of volatility: the fair strikes",
-        [("Expiry", "Expiry", "1Y", fields.TIME), ("Sampled", "Dates", "1B", _SCHEDULE)],
-        f"HESTON_VARIANCE({source.MARKET},SwapExpiry,BookModel,{_dates('Swap')}",
-        f"HESTON_VOL(BookSpot,{source.MARKET},SwapExpiry,BookModel)^{{2,1}}",
-        ("Variance", "Volatility"),
-        "At the money",
     ),
 )
-_TICKETS = (_BARRIER, *_OTHERS)
-_IN_AND_OUT = "+".join(_barrier(knock=f'"{knock}"', rebate="0") + ")" for knock in ("IN", "OUT"))
+_SWAP = Ticket("Swap", "Variance swap: its fair strike, as a vol", "VARIANCE_SWAP", [_expiry("1Y"), _dates("1B")])
+_NOTE = Ticket(
+    "Autocall",
+    "Autocall: the coupon that makes it worth par",
+    "PAYOFF",
+    [_expiry("1Y"), _dates("3M"), ("protection", "Protection", 0.7, _SHARE)],
+)
+_KNOCKED = (
+    f"HESTON_BARRIER(BarrierCallPut,BarrierStrike,{tickets.MARKET},BarrierExpiry,TicketMarket,BarrierLower,"
+    "BarrierUpper,{knock},0,BarrierDates,,ExampleDate)"
+)
 
 CHECKS = {
     "Check_Products": (
         "Every ticket has a price, and the knock-in and the knock-out make the vanilla",
-        f"AND(COUNT({','.join(f'{ticket.name}Price' for ticket in _TICKETS)})={len(_TICKETS)},"
-        f"ABS({_IN_AND_OUT}-HESTON_PRICE({_option('Barrier')}))<1E-5*BookSpot)",
+        f"AND(COUNT({','.join(f'{ticket.name}Price' for ticket in _VALUED_TICKETS)},SwapStrike,AutocallCoupon)"
+        f"={len(_VALUED_TICKETS) + 2},ABS("
+        + "+".join(_KNOCKED.format(knock=f'"{knock}"') for knock in ("IN", "OUT"))
+        + "-INDEX(BarrierResult,3,1))<1E-4*TicketSpot)",
     ),
 }
 
 
 def write(book: Any) -> None:
     """Fills the sheet, which `book` already has."""
-    purpose = "A ticket for each product. Times are years or tenors. Greeks are per unit, and vega is to today's vol."
-    page = Page(book, NAME, "Products", purpose, [76] * 3 + [84] * 2 + [68] * 3 + [104] + [80] * _MOST_OUTPUTS)
-    source.banner(page)
-    _ticket(page, 4, _BARRIER)
-    _charts(page, 4 + _TICKET_ROWS)
-    first = 5 + _TICKET_ROWS + _CHART_ROWS
-    for place, ticket in enumerate(_OTHERS):
-        _ticket(page, first + place * _TICKET_ROWS, ticket)
-    page.sheet.print_area(f"A1:P{first + len(_OTHERS) * _TICKET_ROWS}")
+    purpose = "A ticket for each product. An expiry is a tenor or a date. Only the price is for one unit."
+    page = Page(book, NAME, "Products", purpose, [112] + [76] * 6 + [60] * 3 + [16] + [78] * len(_VALUED) + [24])
+    tickets.banner(page)
+    left = tickets.switch(page, "B4", _LAST + 2)
+    top = _valued(page, 6, _BARRIER)
+    _charts(page, top, left)
+    top += _CHART_ROWS + 1
+    for ticket in _VALUED_TICKETS[1:]:
+        top = _valued(page, top, ticket)
+    page.sheet.print_area(0, 0, _autocall(page, _swap(page, top)), _LAST - 1)
 
 
-def _ticket(page: Page, top: int, ticket: Ticket) -> None:
-    header, own, beside = top + 1, top + 2, top + 3
-
-    def across(row: int, first: int, last: int = len(ticket.outputs)) -> str:
-        """The cells of these outputs, from 1."""
-        ends = dict.fromkeys(address(row, _LABELS + place) for place in (first, last))
-        return ":".join(ends)
-
-    page.section(f"B{top}:{address(top, _LABELS + _MOST_OUTPUTS)}", ticket.title)
-    for column, (label, name, value, field) in enumerate(ticket.terms, start=2):
-        page.text(address(header, column), label, style.NOTE, style.RIGHT)
-        page.inputs(address(own, column), [value], field, ticket.name + name)
-    page.row(across(header, 1, 1), ticket.outputs, style.HEADER)
-    indented = {"align": "right", "indent": 1}
-    page.text(address(own, _LABELS), ticket.title.partition(",")[0], indented, {"bold": True})
-    page.text(address(beside, _LABELS), ticket.beside_label, indented, style.NOTE)
-    formats = [_FORMATS.get(output, style.PRICE) for output in ticket.outputs]
-    page.array(across(own, 1), f"{ticket.call},{across(header, 1)})", formats, style.KEY_RESULT)
-    # A vanilla has no error to speak of.
-    for first, last in ((1, 1), (3, 5)) if "Error" in ticket.outputs else ((1, len(ticket.outputs)),):
-        formula = ticket.beside.replace("{show}", across(header, first, last))
-        page.array(across(beside, first, last), formula, formats[first - 1 : last], style.RIGHT, style.NOTE)
-    page.keep_digits(f"{across(own, 1, 1)}:{across(beside, _MOST_OUTPUTS, _MOST_OUTPUTS)}")
-    # The Pricer sheet has Message_Forward.
-    name = "ForwardStart" if ticket.name == "Forward" else ticket.name
-    page.message(f"B{beside + 1}", only_message(ticket.call), f"Message_{name}")
-    page.define(f"{ticket.name}Price", across(own, 1, 1))
-    page.define(f"{ticket.name}Result", f"{address(header, _LABELS)}:{address(beside, _LABELS + len(ticket.outputs))}")
+def _terms(page: Page, top: int, ticket: Ticket, fixed: Sequence[tuple[str, str]] = ()) -> str:
+    """Returns the range of its table of trades, which ends in the `fixed` terms."""
+    page.section(f"B{top}:{address(top, _LAST)}", ticket.title)
+    page.text(f"B{top + 1}", "product", style.NOTE)
+    page.text(f"B{top + 2}", ticket.product, {"bold": True})
+    for column, (label, name, value, field) in enumerate(ticket.terms, start=3):
+        page.text(address(top + 1, column), label, style.NOTE, style.RIGHT)
+        page.inputs(address(top + 2, column), [value], field, ticket.name + name)
+    for place, (label, text) in enumerate(fixed, start=column + 1):
+        page.text(address(top + 1, place), label, style.NOTE, style.RIGHT)
+        page.text(address(top + 2, place), text, style.RIGHT, {"bold": True, "indent": 1})
+    table = str(Area(top + 1, 2, 2, 1 + len(ticket.terms) + len(fixed)))
+    page.define(f"{ticket.name}Ticket", table)
+    return table
 
 
-def _charts(page: Page, top: int) -> None:
+def _valued(page: Page, top: int, ticket: Ticket) -> int:
+    """This and the next two return the row of the next ticket."""
+    call, show = f"HESTON_BOOK({_terms(page, top, ticket)},TicketMarket", f'"{", ".join(_VALUED)}"'
+    own = Area(top + 2, _RESULTS, 1, len(_VALUED))
+    formats = ["#,##0.00", *[style.WHOLE] * (len(_VALUED) - 1)]
+    page.row(address(top + 1, _RESULTS), list(_VALUED.values()), style.HEADER)
+    page.array(str(own), f"{call},{show})", formats, style.KEY_RESULT)
+    height = 1 + ticket.beside_a_vanilla
+    if ticket.beside_a_vanilla:
+        page.text(address(top + 3, _RESULTS - 2), "Vanilla", style.NOTE, style.RIGHT)
+        vanilla = f"HESTON_BOOK(C{top + 1}:F{top + 2},TicketMarket,{show})"
+        page.array(str(own._replace(top=top + 3)), vanilla, formats, style.RIGHT, style.NOTE)
+    page.suit_size(str(Area(own.top, _RESULTS, height, 1)), style.PRICES)
+    page.suit_size(str(Area(own.top, _RESULTS + 1, height, len(_VALUED) - 1)))
+    page.message(f"B{top + 2 + height}", f'IFERROR({call},"message"),"")', f"Message_{ticket.name}Ticket")
+    page.define(f"{ticket.name}Price", address(own.top, _RESULTS))
+    page.define(f"{ticket.name}Result", str(Area(top + 1, _RESULTS, 1 + height, len(_VALUED))))
+    return top + 3 + height
+
+
+def _swap(page: Page, top: int) -> int:
+    call = f"HESTON_SOLVE({_terms(page, top, _SWAP, [('strike', '?')])},TicketMarket,0"
+    page.row(address(top + 1, _RESULTS), ["Fair strike", "Vol swap", "ATF vol"], style.HEADER)
+    page.formula(address(top + 2, _RESULTS), f"{call})", style.PERCENT, style.KEY_RESULT, name="SwapStrike")
+    market = f"{tickets.MARKET},SwapExpiry"
+    beside = (
+        f'HESTON_VARIANCE({market},TicketMarket,,"volatility",ExampleDate)',
+        f"HESTON_VOL(HESTON_FORWARD({market},,ExampleDate),{market},TicketMarket,,ExampleDate)",
+    )
+    for place, formula in enumerate(beside, start=1):
+        page.array(address(top + 2, _RESULTS + place), formula, style.PERCENT, style.RIGHT, style.NOTE)
+    page.message(f"B{top + 3}", f'IFERROR({call},"message"),"")', "Message_SwapTicket")
+    return top + 4
+
+
+def _autocall(page: Page, top: int) -> int:
+    table = _terms(page, top, _NOTE, [("coupon", "?"), ("payoff", "")])
+    text = Area(top + 2, 7, 1, 5)
+    page.sheet.merge_range(str(text), _AUTOCALL, page.format(style.INPUT, style.CODE, style.PROSE, number_format="@"))
+    page.text(address(top + 1, text.left), "payoff", style.NOTE, {"indent": 1})
+    page.sheet.set_row(top + 1, 54)
+    call = f"HESTON_SOLVE({table},{_AS_QUOTED},1"
+    page.row(address(top + 1, _RESULTS), ["Coupon", "Error"], style.HEADER)
+    result = str(Area(top + 2, _RESULTS, 1, 2))
+    page.array(result, f'{call},"solution, error")', [style.PERCENT, "0.000%"], style.KEY_RESULT, name="AutocallResult")
+    page.define("AutocallCoupon", address(top + 2, _RESULTS))
+    page.message(f"B{top + 3}", f'IFERROR({call},"message"),"")', "Message_AutocallTicket")
+    return top + 3
+
+
+def _charts(page: Page, top: int, left: int) -> None:
     """The barrier alone, as the vanilla's line would flatten that of a knock-out."""
-    page.sheet.set_column_pixels("R:T", 110)
-    page.section("R4:T4", "Workings: the barrier by spot")
-    page.row("R5", ["From", "To", "Today"], style.HEADER)
-    page.formula("R6", "IF(BarrierLower>0,BarrierLower,0.7*MIN(BookSpot,BarrierStrike,BarrierUpper))", "#,##0.00")
-    page.formula("S6", "IF(BarrierUpper>0,BarrierUpper,1.3*MAX(BookSpot,BarrierStrike,BarrierLower))", "#,##0.00")
-    page.formula("T6", "BookSpot", "#,##0.00")
-    page.row("R8", ["Spot", "Price", "Delta"], style.HEADER)
-    first, last = 9, 8 + _SPOTS
-    spots, prices, deltas = (f"{column}{first}:{column}{last}" for column in "RST")
+    ends = Table(left, ("from", "to", "today"), 2)
+    ends.head(page, "the charts' ends")
+    low, high, today = map(ends.cell, ends.columns)
+    page.formula(low, "IF(BarrierLower>0,BarrierLower,0.7*MIN(QuotedSpot,BarrierStrike,BarrierUpper))", style.LEVEL)
+    page.formula(high, "IF(BarrierUpper>0,BarrierUpper,1.3*MAX(QuotedSpot,BarrierStrike,BarrierLower))", style.LEVEL)
+    page.formula(today, "TicketSpot", style.LEVEL)
+    points = Table(ends.next, ("spot", "value", "delta"), _SPOTS + 1)
+    points.head(page, "the barrier by spot")
+    spots = points.lines("spot")
     # Each barrier is a point of the line, with one more beyond it.
-    page.formula(spots, f"$R$6*($S$6/$R$6)^(({{row}}-{first + 1})/{_SPOTS - 3})", "#,##0.00")
-    page.array(f"S{first}:T{last}", f"{_barrier(spots)},S8:T8)", style.PRICE)
-    page.define("BarrierBySpot", f"R8:T{last}")
-    page.message(f"R{last + 1}", first_message(_barrier(spots)), "Message_BarrierChart")
+    page.series(spots, f"{low}*({high}/{low})^(({_SPOTS - 1}*{{share}}-1)/{_SPOTS - 3})", style.LEVEL)
+    ladder = f'HESTON_LADDER(BarrierTicket,{_AS_QUOTED},{spots}/QuotedSpot-1,,,"value, delta")'
+    page.array(points.lines("value", width=2), ladder, style.PRICE)
+    page.define("BarrierBySpot", str(points.area))
     plain, bottom = {"num_format": "General"}, top + _CHART_ROWS - 1
-    for where, output, values in ((f"B{top}:I{bottom}", "Price", prices), (f"J{top}:P{bottom}", "Delta", deltas)):
-        today = address(6, _LABELS + 1 + _VALUED.index(output))
-        series = [Series(output, spots, values, markers=False), Series("Today", "T6", today, line=False)]
-        page.chart(where, f"The barrier's {output.lower()} against the spot", series, plain, plain)
+    for where, output in ((f"B{top}:K{bottom}", "value"), (f"M{top}:{address(bottom, _LAST)}", "delta")):
+        now = address(top - 3, _RESULTS + list(_VALUED).index(output))
+        series = [
+            Series(output.title(), spots, points.lines(output), markers=False),
+            Series("Today", today, now, False),
+        ]
+        page.chart(where, f"The barrier's {output} against the spot", series, plain, plain)

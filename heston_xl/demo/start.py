@@ -16,11 +16,13 @@ SAVED: dict[str, float | str] = {
 _WORKING = 'LEFT($C$5,3)="The"'
 _SHEETS = {
     "Chain": "Paste an option chain here, as you downloaded it.",
-    "Market": "Its forwards, its fitted model and its smiles. One switch sends them to the next four sheets.",
-    "Pricer": "A chain with vols and Greeks, from a model that you can edit.",
-    "Products": "Tickets for barriers, Americans, touches, Asians, digitals, forward starts and variance swaps.",
+    "Market": "How it was read, its fit, and the market table that the book is valued on.",
+    "Book": "Your trades, with their values and Greeks.",
+    "Risk": "The book's ladder, its buckets and their hedge, and its profit since a market that you kept.",
+    "Products": "Tickets for a new trade: barriers, Americans, Asians, touches, swaps, an autocall and more.",
     "Payoff": "Pick a payoff or type one, and see its price and paths.",
-    "What-if": "A book of options under shocks, and its risk by interval.",
+    "FX": "A currency pair's surface, strikes by delta, and prices in pips and percent.",
+    "Pricer": "A chain with vols and Greeks, from a model that you type.",
     "Term structure": "NAG's example for S30NCF, through HESTON_TS.",
     "Monte Carlo": "Premia's Robbins-Monro simulation, beside the exact price.",
     "Calibration": "Paste a vol surface, and get a fitted model.",

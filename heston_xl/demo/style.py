@@ -5,7 +5,7 @@ from typing import Any
 Style = dict[str, Any]
 
 NAVY, TEAL, ORANGE, GREY, RULE, RED, GREEN = "#1F3552", "#14808C", "#D9772B", "#667085", "#D5DAE1", "#B42318", "#1E7B4F"
-PALE_TEAL, SHADE = "#9CCBD0", "#E8F1F2"
+PALE_TEAL, SHADE, LOSS, GAIN = "#9CCBD0", "#E8F1F2", "#E8896B", "#7CC4A0"
 SERIES_COLOURS = (NAVY, ORANGE, TEAL)
 
 BASE: Style = {"font_name": "Calibri", "font_size": 10, "valign": "vcenter"}
@@ -31,4 +31,9 @@ PROSE: Style = {"align": "left", "text_wrap": True}
 CODE: Style = {"font_name": "Consolas", "font_size": 9, "align": "left"}
 
 PRICE, GREEK, PERCENT, LEVEL, WHOLE, YEARS = "#,##0.0000", "#,##0.000", "0.00%", "#,##0.00##", "#,##0", "0.000"
-PROFIT, SHIFT, TINY = "#,##0;[Red]-#,##0;0", "+0.0%;-0.0%;0.0%", "0.00E+00"
+DATE, SHIFT = "yyyy-mm-dd", "+0.0%;-0.0%;0.0%"
+
+# From the largest down: the least size that takes a number format, and the format.
+Sizes = tuple[tuple[float, str], ...]
+AMOUNTS: Sizes = ((1000, WHOLE), (1, "#,##0.00"), (0.01, "0.0000"), (5e-7, "0.000000"))
+PRICES: Sizes = ((10, "#,##0.00"), (0.01, "0.0000"), (5e-7, "0.000000"))

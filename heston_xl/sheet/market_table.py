@@ -128,7 +128,8 @@ def _one(block: Block) -> Any:
     """A value may be repeated down its column."""
     cells = list(dict.fromkeys(block.filled(Ifail.MARKET)))
     if len(cells) > 1:
-        raise _unreadable(f"{block.name} has {len(cells)} different values, must have one")
+        both = " and ".join(map(rules.shown, cells[:2]))
+        raise _unreadable(f"{block.name} has {len(cells)} different values, such as {both}, must have one")
     return cells[0]
 
 

@@ -60,9 +60,14 @@ def _label(text: str) -> tuple[str, int] | None:
     return (word, 1) if word else _LABELS(text)
 
 
+def find_trades(rows: tables.Lines) -> tables.Table:
+    """The header of a table of trades, and the place of each term in it."""
+    return tables.find_table(rows, _label)
+
+
 def has_trades(rows: tables.Lines) -> bool:
     """Whether a sheet has the header of a table of trades."""
-    places = tables.find_table(rows, _label).places
+    places = find_trades(rows).places
     return bool(places.keys() & {"id", "product", "quantity"}) and len(places) > 1
 
 
@@ -74,7 +79,7 @@ class TradeTable:
     """The cells of each trade, by term. `notes` has the other columns by their labels, which a payoff may name."""
 
     def __init__(self, block: Block) -> None:
-        self._name, table = block.name, tables.find_table(block.rows(), _label)
+        self._name, table = block.name, find_trades(block.rows())
         if not (len(table.places) > 1 or "product" in table.places):
             block.filled(Ifail.TRADES)
             raise _unreadable(f"{block.name} has no header, with labels such as product, call_put, strike and expiry")
@@ -208,7 +213,7 @@ def _rows_of_trades(columns: dict[str, list[Any]], others: list[list[Any]], name
         if filled > 2 and known_sign(sides[0][row]):
             rows.append(row)
             continue
-        if not filled and is_blank(quantities[row]):
+        if not filled and _without_dashes([quantities[row]]) == [None]:
             continue
         texts = [
             cell for column in (*columns.values(), *others) if isinstance(cell := column[row], str) and cell.strip()

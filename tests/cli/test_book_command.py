@@ -4,13 +4,17 @@ import csv
 import math
 import sys
 
+import openpyxl
 import pytest
 
 import heston_xl as hx
 from heston_xl import cli
 from heston_xl.demo import sample_chain
+from heston_xl.hosts.embedded.recalculate import recalculate
 from tests.chains import layouts
 from tests.support import books
+from tests.support.workbooks import complaints as faults
+from tests.support.workbooks import unportable
 
 MODEL = hx.Model(*books.MODEL[1])
 FILES = {"trades": books.TRADES, "market": books.market()}
@@ -80,7 +84,7 @@ def test_a_warning_is_printed_and_leaves_the_exit_status(run):
     assert (code, 'the column "lots" is not used' in complaints) == (0, True)
 
 
-def test_a_download_serves_as_the_market_and_the_command_says_what_it_lacks(run):
+def test_a_download_serves_as_the_market_and_the_command_says_what_it_lacks(run, tmp_path):
     lines = sample_chain.lines(days=(46, 165, 347), strikes=15)
     two = layouts.one_a_row(lines)[0] + layouts.one_a_row(lines[:15], "XYZ")[0][1:]
     trades = [["product", "call_put", "strike", "expiry", "start"], ["FORWARD_START", "C", 1, "6M", "2026-01-02"]]
@@ -93,9 +97,45 @@ def test_a_download_serves_as_the_market_and_the_command_says_what_it_lacks(run)
         code, _, complaints = run(*options, **files)
         assert (code, asked in complaints) == (1, True), complaints
         options += more
-    code, (table, _), _ = run(*options, **files)
+    code, (table, _), _ = run(*options, "-o", "book.xlsx", **files)
     true = hx.price("C", 2400, sample_chain.SPOT, sample_chain.RATE, sample_chain.DIVIDEND, 0.5, sample_chain.MODEL)
     assert (code, figures(table)["1"][0]) == (0, pytest.approx(true, rel=3e-3))
+    written = recalculate((tmp_path / "book.xlsx").read_bytes(), "book")
+    assert list(written.workbook.sheets) == ["Chain", "Market", "Book", "Risk"]
+    assert (faults(written), unportable(written.content)) == ({}, [])
+    assert written.read("BookValue") == [[pytest.approx(figures(table)["1"][0], abs=0.01)]]
+
+
+def test_the_market_sheet_fits_jumps_or_a_local_volatility_for_the_book(run, tmp_path):
+    download = sample_chain.download(sample_chain.lines(days=(46, 74), strikes=15))
+    run("-o", "book.xlsx", market=download, trades=[["call_put", "strike", "expiry"], ["P", 2400, "2026-02-20"]])
+    quotes = hx.quotes(download)
+    for kind, last, fit in (
+        ("Jumps", "jump_vol", hx.fit(quotes, jumps=True)),
+        ("Local vol", "leverage", hx.local_fit(quotes)),
+    ):
+        changed = recalculate((tmp_path / "book.xlsx").read_bytes(), "book", [("ModelKind", kind)])
+        price = hx.price("P", 2400, quotes.spot, quotes.curve, quotes.curve, 46 / 365, fit.model)
+        assert last in changed.read("MarketTable")[0]
+        assert changed.read("MarketQuality")[1][2] == pytest.approx(fit.rmse, rel=1e-3)
+        assert changed.read("BookValue") == [[pytest.approx(price, rel=1e-3)]]
+
+
+def test_the_workbook_is_live_in_libreoffice_and_keeps_ids_and_notes_as_text(run, tmp_path, calc):
+    earlier = books.market(books.TODAY - 1, 4380.0)
+    code, (table, explain, _), _ = run("--explain", "before.csv", "-o", "book.xlsx", before=earlier)
+    page = openpyxl.load_workbook("book.xlsx")["Book"]
+    ids, notes = ([(cell.value, cell.data_type) for cell in page[column][8:13] if cell.value] for column in "JQ")
+    assert ids == [(each, "s") for each in ("007", "=A1", "struck", "gone", "12.0")]
+    assert notes == [(each, "s") for each in ("=1+1", "http://example.com", "1e5")]
+    assert (code, page["N9"].value, page["O10"].value.isoformat()[:10]) == (0, 4500, "2026-06-18")
+    assert unportable((tmp_path / "book.xlsx").read_bytes()) == []
+    calc.open(tmp_path / "book.xlsx")
+    calc.recalculate()
+    assert calc.read("BookTotals")[0] == pytest.approx(figures(table)["total"], rel=1e-3)
+    assert calc.read("ExplainTotals")[0] == pytest.approx(figures(explain)["total"], abs=0.5)
+    calc.enter("Market!C6", "4450")
+    assert calc.read("BookRows")[0][:3] == ["007", "LIVE", pytest.approx(call(4450))]
 
 
 def test_an_earlier_market_table_keeps_its_own_rate(run):
@@ -112,6 +152,7 @@ def test_an_earlier_market_table_keeps_its_own_rate(run):
         ((), {"market": [row[1:] for row in books.market()]}, "market.csv: IFAIL=30: the market has no today"),
         (("--rate", "4"), {}, "4% is 0.04"),
         (("--underlying", "ABC"), {}, "--underlying does not apply"),
+        (("-o", "trades.csv"), {}, "must end in .xlsx"),
         (("--history", "absent.csv"), {}, "absent.csv: No such file"),
     ],
 )

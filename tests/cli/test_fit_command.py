@@ -59,6 +59,8 @@ def test_it_prints_the_model_the_errors_and_what_was_dropped(run):
         ((*OPTIONS, "--min-days", "999"), "no quote of the chain can be used"),
         ((*OPTIONS, "--ts", "some"), "must be AUTO"),
         ((*OPTIONS, "--strangle", "broker"), "--strangle does not apply"),
+        ((*OPTIONS, "--mixing", "2"), "mixing = 2"),
+        ((*OPTIONS, "--mixing", "1", "--jumps"), "not both"),
         ((*OPTIONS, "--column", "strike"), "must be ROLE=HEADER"),
         ((*OPTIONS, "-o", "chain.csv"), "must end in .xlsx"),
     ],
@@ -78,6 +80,7 @@ def test_the_workbook_is_calculated_and_live_and_keeps_text_as_text(run, tmp_pat
     assert not [cell.coordinate for sheet in book for row in sheet.rows for cell in row if cell.data_type == "e"]
     formulas = openpyxl.load_workbook("book.xlsx")
     assert [(cell.value, cell.data_type) for cell in formulas["Chain"]["K"][1:11]] == [(note, "s") for note in NOTES]
+    assert values(book, "Reading")[1][:2] == ["today", "2026-01-05"]
     assert len(formulas["Fit"]._charts) == 3
     for index, expiry in enumerate(expected.expiries["expiry"]):
         drawn = set(book["Fit"].iter_rows(7, 30, 25 + 4 * index, 27 + 4 * index, values_only=True))
@@ -155,3 +158,17 @@ def test_an_fx_surface_takes_today_for_its_events(run):
     assert "give --today" in run(surface, *options)[1]
     assert run(surface, *options, "--today", "2026-01-05", "-o", "fx.xlsx")[0] == 0
     assert values(openpyxl.load_workbook("fx.xlsx", data_only=True), "FittedModel")[1][0] == pytest.approx(120 / 365)
+
+
+def test_mixing_fits_a_local_volatility_and_its_workbook_draws_the_leverage(run, tmp_path, calc):
+    code, text = run(sample_chain.download(LINES), "--ts", "flat", "--mixing", "50%", "-o", "local.xlsx")
+    assert (code, float(text.splitlines()[2].split()[3])) == (0, pytest.approx(0.35, rel=0.01))
+    assert "Its leverage has" in text
+    assert unportable((tmp_path / "local.xlsx").read_bytes()) == []
+    calc.open(tmp_path / "local.xlsx")
+    calc.enter("Mixing", "0.8")
+    quotes = hx.quotes(sample_chain.download(LINES))
+    assert calc.read("FitQuality")[0][0] == pytest.approx(hx.local_fit(quotes, 0.8, hx.fit(quotes, "FLAT").model).rmse)
+    last = [tuple(row[6:8]) for row in calc.read("FittedModel") if row[5] == pytest.approx(347 / 365)]
+    assert len(last) > 3
+    assert sorted(set(map(tuple, calc.read("Model!AB5:AC13")))) == last

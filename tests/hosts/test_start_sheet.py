@@ -15,7 +15,8 @@ WORKING = "The add-in is working"
 @pytest.fixture
 def demo(monkeypatch, tmp_path):
     """With one sheet of calculations and its one check."""
-    monkeypatch.setattr(workbook, "_SHEETS", (term_structure,))
+    monkeypatch.setattr(workbook, "_WRITERS", (term_structure,))
+    monkeypatch.setattr(workbook, "SHEETS", (start.NAME, term_structure.NAME))
     monkeypatch.setattr(workbook, "CHECKS", term_structure.CHECKS)
     (tmp_path / "demo.xlsx").write_bytes(workbook.calculated().content)
     return tmp_path / "demo.xlsx"

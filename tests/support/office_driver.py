@@ -63,6 +63,14 @@ class Driver:
     def enter(self, target, formula):
         self.cells(target).setFormula(formula)
 
+    def enter_all(self, formulas):
+        """With one calculation, at the end."""
+        self.document.enableAutomaticCalculation(False)
+        for target, formula in formulas.items():
+            self.enter(target, formula)
+        self.document.enableAutomaticCalculation(True)
+        self.document.calculate()
+
     def enter_array(self, target, formula):
         self.cells(target).setArrayFormula(formula)
 

@@ -2,12 +2,14 @@
 
 import io
 import re
+from datetime import datetime, time
 from pathlib import Path
 
 import openpyxl
+from openpyxl.utils.datetime import to_excel
 
 from heston_xl.demo import chain
-from heston_xl.demo.workbook import CHECKS
+from heston_xl.demo.workbook import CHECKS, SHEETS
 from heston_xl.hosts import excel_limits
 from heston_xl.hosts.embedded.entries import read_entries
 from heston_xl.hosts.embedded.formulas import Setting, rewritten
@@ -15,21 +17,21 @@ from heston_xl.hosts.embedded.workbook import Workbook
 from heston_xl.sheet import FUNCTIONS
 
 COMMITTED = Path(__file__).parents[2] / "workbook" / "heston.xlsx"
-SHEETS = [
-    *("Start", "Chain", "Market", "Pricer", "Products", "Payoff", "What-if"),
-    *("Term structure", "Monte Carlo", "Calibration", "Errors"),
-]
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 260, 6
 # Excel 2010 and LibreOffice 7.4 have these, and agree on them. Not N or T, which Excel does not apply cell by cell.
 _PLAIN = """: ABS AND COLUMN COLUMNS COUNT COUNTA COUNTIF ERROR.TYPE EXP IF IFERROR INDEX INT ISERROR ISNUMBER LEFT LEN
-LOG10 MATCH MAX MIN NOT NOW OFFSET OR PERCENTILE ROUND ROW ROWS SQRT SUBSTITUTE SUM SUMPRODUCT SUMSQ TRANSPOSE TRIM"""
+LOG10 MATCH MAX MIN NOT NOW OFFSET OR PERCENTILE ROUND ROW ROWS SQRT SUBSTITUTE SUM SUMPRODUCT SUMSQ TRANSPOSE TRIM
+NA RIGHT WORKDAY"""
 
 
 def values(content):
+    """By sheet. Dates are serial numbers."""
+
+    def plain(cell):
+        return "" if cell is None else to_excel(cell) if isinstance(cell, datetime | time) else cell
+
     book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    return {
-        page.title: [["" if v is None else v for v in row] for row in page.iter_rows(values_only=True)] for page in book
-    }
+    return {page.title: [list(map(plain, row)) for row in page.iter_rows(values_only=True)] for page in book}
 
 
 def failing(result):
@@ -39,10 +41,18 @@ def failing(result):
 def assert_all_is_well(result):
     assert result.problems == []
     assert failing(result) == []
-    assert result.read("ChecksPassing") == [[13]]
-    for name in SHEETS[2:-1]:
-        cells = [cell for row in result.read(f"'{name}'!A1:CB115") for cell in row]
-        assert [cell for cell in cells if hasattr(cell, "code") or str(cell).startswith("IFAIL")] == [], name
+    assert result.read("ChecksPassing") == [[len(CHECKS)]]
+    assert complaints(result) == {}
+
+
+def complaints(result):
+    """The first error or message of each formula that has one, but for the examples of errors."""
+    found = {}
+    for entry, rows in result.results.items():
+        cells = [cell for row in rows for cell in row if hasattr(cell, "code") or str(cell).startswith("IFAIL")]
+        if cells and entry.sheet != SHEETS[-1]:
+            found[str(entry)] = cells[0]
+    return found
 
 
 def unportable(content):
