@@ -1,7 +1,7 @@
 """A simulation that is observed at dates: the steps between them, and its paths a few blocks at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,13 @@ from heston_xl.core.model import Model
 from heston_xl.core.rows import DT, KAPPA, ROWS, SCALE
 from heston_xl.core.timeline import SAME_TIME, between, changes_of, expected_variances, timeline
 from heston_xl.engines.simulation.jumps import firsts_by_date, jump_table, made_common
+from heston_xl.engines.simulation.leverage import local_steps, steps_for_leverage
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.steps import rows_of_steps, share_out, steps_between_dates
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS
 from heston_xl.kernels.simulation.dated import Record, Stops, record_paths
 from heston_xl.kernels.simulation.jumps import EXPECTED, NO_JUMPS, OWN
+from heston_xl.kernels.simulation.leverage import LocalSteps, lever
 from heston_xl.kernels.simulation.paths import Process, Source
 
 # This share of the paths goes without the drift. With the weight as a control, no drift can then make the variance
@@ -30,12 +32,16 @@ _GRADING = 3
 _NO_TIME = 1e-40
 _LEARNING_STEPS = 32
 
+# The log of the forward's growth up to each of some times.
+LogGrowth = Callable[[Floats], Floats]
+
 
 class TimeSteps(NamedTuple):
     """The model's segments cut at the dates, with the steps in each. `ends` counts the segments up to each date.
 
     `carries` are the logs of the forward's growth from date to date. `graded` steps shrink towards each date: QE's
-    variance has the right law only on scales above that of its last steps. If `weighted`, rare jumps are made common.
+    variance has the right law only on scales above that of its last steps. If `weighted`, rare jumps are made common. So
+    many `branches` of the spot share each path of the variance.
     """
 
     model: Model
@@ -43,8 +49,10 @@ class TimeSteps(NamedTuple):
     counts: Ints
     ends: Ints
     carries: Floats
+    log_growth: LogGrowth
     graded: bool
     weighted: bool
+    branches: int = 1
 
     @property
     def total(self) -> int:
@@ -62,25 +70,28 @@ class TimeSteps(NamedTuple):
 
     def coarse(self) -> "TimeSteps":
         """Enough to learn a drift on, which needs only that they follow the mean reversion."""
-        count = max(_LEARNING_STEPS, self.total // 4, 2 * (self.segments[KAPPA] * self.segments[DT]).sum())
-        return self.with_total(int(min(count, self.total)))._replace(weighted=False)
+        count = max(_LEARNING_STEPS, self.total // 8, 2 * (self.segments[KAPPA] * self.segments[DT]).sum())
+        return self.with_total(int(min(count, self.total)))._replace(weighted=False, branches=1)
 
-    def moved(self, model: Model, times: Floats, log_growths: Floats) -> "TimeSteps":
+    def moved(self, model: Model, times: Floats, log_growth: LogGrowth) -> "TimeSteps":
         """The same steps, and so the same normals, under another model and to dates that have come nearer.
 
         The dates are matched from the last. Those that have passed keep their steps, which take no time.
         """
-        old = np.cumsum(self.segments[DT])
-        dates = old[self.ends[-len(times) :] - 1]
-        new = np.maximum(old + np.interp(old, dates, times - dates), 0.0)
-        model.require_no_leverage("the simulation")
-        passed = len(self.ends) - len(times)
+        old, passed = np.cumsum(self.segments[DT]), len(self.ends) - len(times)
+        dates = old[self.ends[passed:] - 1]
+        new = old + np.interp(old, dates, times - dates)
         if passed:
             new[: self.ends[passed - 1]] = 0.0
-        segments = between(model.intervals, new)
+        else:
+            # The first steps shrink by the time that has passed. To drop them would add a day's move to the noise.
+            pivot = min(int(np.searchsorted(new, old[0] - new[0])), self.ends[0] - 1)
+            new[:pivot] = old[:pivot] * (new[pivot] / old[pivot])
+        segments = between(model.intervals, np.maximum(new, 0.0))
         segments[DT] = np.maximum(segments[DT], _NO_TIME)
-        carries = np.concatenate((np.zeros(passed), np.diff(log_growths, prepend=0.0)))
-        return self._replace(model=model, segments=segments, carries=carries)
+        carries = np.concatenate((np.zeros(passed), np.diff(log_growth(times), prepend=0.0)))
+        branches = 1 if model.leverage else self.branches
+        return self._replace(model=model, segments=segments, carries=carries, log_growth=log_growth, branches=branches)
 
     def jumps(self) -> Floats:
         """Their table. It is cut at the model's own changes, which after `moved` the segments are not."""
@@ -108,44 +119,94 @@ class TimeSteps(NamedTuple):
         return rows
 
 
-def steps_to(model: Model, times: Floats, log_growths: Floats, settings: Settings, graded: bool = False) -> TimeSteps:
-    """The user's steps, or those of European options to `times`. `log_growths` are the forward's up to each."""
-    segments, _, ends = timeline(model.intervals, times)
-    model.require_no_leverage("the simulation")
+def steps_to(model: Model, times: Floats, log_growth: LogGrowth, settings: Settings, graded: bool = False) -> TimeSteps:
+    """The user's steps, or those of European options to `times`. One ends wherever the model changes."""
+    leverage, v0 = model.leverage, model.initial_variance
+    cut = model.cut_at(leverage.changes) if leverage and len(leverage.changes) else model
+    segments, _, ends = timeline(cut.intervals, times)
     with np.errstate(all="ignore"):
-        needs = np.fmin(steps_between_dates(segments, ends, model.initial_variance, settings), 100 * limits.MAX_STEPS)
+        needs = steps_between_dates(segments, ends, v0, settings)
+        if leverage:
+            variances = expected_variances(segments, v0)[0]
+            needs = np.maximum(needs, steps_for_leverage(leverage, segments, variances, settings.paths))
+        needs = np.fmin(needs, 100 * limits.MAX_STEPS)
     # A hair over a whole number is rounding, and would give equal periods unequal steps.
     counts = np.maximum(np.ceil(needs * (_GRADING if graded else 1) - 1e-6), 1).astype(np.int64)
-    steps = TimeSteps(model, segments, counts, ends, np.diff(log_growths, prepend=0.0), graded, settings.method == "RM")
+    steps = TimeSteps(
+        model,
+        segments,
+        counts,
+        ends,
+        np.diff(log_growth(times), prepend=0.0),
+        log_growth,
+        graded,
+        settings.method == "RM",
+    )
     return steps.with_total(settings.steps or min(steps.total, limits.MAX_STEPS))
 
 
 class Recorder:
-    """Simulates on some steps. If `paired`, it draws as twice as many steps would, and so follows their paths."""
+    """Simulates on some steps. If `paired`, it draws as twice as many steps would, and so follows their paths.
+
+    Under a leverage the spot is drawn at every step. A record's `ratios` are then those of the model beneath.
+    """
 
     def __init__(self, steps: TimeSteps, with_variances: bool, paired: bool = False) -> None:
-        rows = np.repeat(steps.rows(), 1 + paired, axis=0)
-        jumps, ends = steps.jumps(), (1 + paired) * np.cumsum(steps.counts)[steps.ends - 1]
-        self.process = Process(rows, steps.model.initial_variance, 0.0, False, False, paired, jumps)
-        self.stops = Stops(ends, steps.carries, firsts_by_date(jumps, len(ends)))
+        rows, jumps, leverage = steps.rows(), steps.jumps(), steps.model.leverage
+        ends, carries, self.local = np.cumsum(steps.counts)[steps.ends - 1], steps.carries, None
+        if leverage:
+            self.local = local_steps(leverage, rows[:, DT], steps.log_growth(np.cumsum(rows[:, DT])), ends)
+            ends, carries = np.arange(1, len(rows) + 1), self.local.carries
+        self.process = Process(
+            rows.repeat(1 + paired, 0), steps.model.initial_variance, 0.0, False, False, paired, jumps
+        )
+        self.stops = Stops((1 + paired) * ends, carries, firsts_by_date(jumps, len(ends)))
         self.weighs_jumps = bool((jumps[:, EXPECTED] != jumps[:, OWN]).any())
-        self.dates, self.with_variances = len(steps.ends), with_variances
-        self.most_paths = PATHS * min(math.ceil(_VALUES_IN_A_RECORD / (PATHS * self.dates)), _MOST_BLOCKS)
+        self.dates, self.with_variances, self.branches = len(ends), with_variances, steps.branches
+        blocks = min(_VALUES_IN_A_RECORD / (PATHS * self.dates), _MOST_BLOCKS)
+        self.most_paths = PATHS * math.ceil(blocks / self.branches)
+
+    def ratios(self, record: Record, spot: float) -> Floats:
+        """Of the paths that start from `spot`. Only under a leverage do they depend on it."""
+        if self.local is None:
+            return record.ratios
+        ratios = np.empty(record.ratios.shape)
+        _require_sound(lever(self.local, record.moves, math.log(spot), ratios))
+        return ratios
+
+    def trunks(self, paths: int) -> int:
+        """The paths of the variance that give at least so many of the spot. Those that branch fill whole blocks."""
+        return paths if self.branches == 1 else -(-paths // (PATHS * self.branches)) * PATHS
 
     def records(self, source: Source, paths: int, drift: Floats) -> Iterator[tuple[Record, int]]:
-        """Each record and its number of paths. The next overwrites it."""
-        blocks = math.ceil(min(paths, self.most_paths) / PATHS)
+        """Each record and its number of the spot's paths, from `paths` of the variance. The next overwrites it."""
+        blocks = math.ceil(min(paths, self.most_paths) / PATHS) * self.branches
+        stepwise = self.dates if self.local else 0
         record = Record(
-            np.empty((blocks, self.dates, PATHS)),
+            np.empty((blocks, self.dates - stepwise, PATHS)),
             np.empty((blocks, self.dates * self.with_variances, PATHS)),
             np.empty((COMPONENTS, blocks * PATHS)),
             np.empty(blocks * PATHS),
             np.empty((2, blocks, PATHS)),
+            np.empty((blocks, stepwise, 2, PATHS)),
+            self.branches,
         )
         for start in range(0, paths, self.most_paths):
             count = min(self.most_paths, paths - start)
-            if not record_paths(self.process, self.stops, source, start // PATHS, count, drift, UNDRIFTED, record):
-                raise HestonError(
-                    Ifail.NOT_COMPUTABLE, "the simulation overflowed: it needs more steps, or milder inputs"
-                )
-            yield record, count
+            _require_sound(
+                record_paths(self.process, self.stops, source, start // PATHS, count, drift, UNDRIFTED, record)
+            )
+            yield _at_dates(record, count, self.local) if self.local else record, count * self.branches
+
+
+def _at_dates(record: Record, paths: int, local: LocalSteps) -> Record:
+    """From one that has every step."""
+    moves, firsts = record.moves[: math.ceil(paths / PATHS)], np.append(0, local.ends[:-1])
+    logs = np.add.reduceat(moves[:, :, 0], firsts, axis=1) + np.add.reduceat(local.carries, firsts)[:, None]
+    variances = record.variances[: len(moves)].take(local.ends[: record.variances.shape[1]] - 1, axis=1)
+    return record._replace(ratios=np.exp(logs, order="C"), variances=variances, moves=moves)
+
+
+def _require_sound(sound: bool) -> None:
+    if not sound:
+        raise HestonError(Ifail.NOT_COMPUTABLE, "the simulation overflowed: it needs more steps, or milder inputs")

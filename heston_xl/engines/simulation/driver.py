@@ -13,13 +13,13 @@ from heston_xl.kernels.simulation.payoffs import SUMS_WIDTH, TOTAL
 
 
 def sum_over_paths(
-    draws: Draws, add: Callable[[Source, int, Floats], None], options: int, width: int = SUMS_WIDTH
+    draws: Draws, add: Callable[[Source, int, Floats], None], options: int, width: int = SUMS_WIDTH, more_rows: int = 0
 ) -> Floats:
     """The table of sums of each replicate. `add` simulates some paths from a source, and adds them to a table.
 
     It stops early once every option has a NaN.
     """
-    shape = MOST_CONTROLS + 2 * options, width
+    shape = MOST_CONTROLS + 2 * options + more_rows, width
 
     def work(number: int) -> Floats:
         sums = np.zeros(shape)
@@ -29,6 +29,6 @@ def sum_over_paths(
     totals = np.zeros((draws.replicates, *shape))
     for number, sums in enumerate(threads.run(work, range(draws.count))):
         totals[draws.piece(number).replicate] += sums
-        if np.isnan(sums[MOST_CONTROLS::2, TOTAL]).all():
+        if np.isnan(sums[MOST_CONTROLS : MOST_CONTROLS + 2 * options : 2, TOTAL]).all():
             break
     return totals

@@ -158,18 +158,26 @@ def pick(origin: int, out: Floats, rows: Floats, stride: int, count: int, places
 @routine
 def find(origin: int, out: Floats, rows: Floats, stride: int, count: int, wanted: Floats, orders: Floats) -> None:
     """MATCH, which passes over errors. The order 0 seeks the first that is equal; others bisect a sorted row."""
+    missing, sorted_rows = error(origin, NA), 0
     for i in range(LANES):
+        out[i] = _unless_error(wanted[i], orders[i], missing)
+        sorted_rows += orders[i] != 0.0
+    for place in range(count, 0, -1):
+        row = rows[(place - 1) * stride :]
+        for i in range(LANES):
+            out[i] = float(place) if _equal(wanted[i], row[i]) else out[i]
+    for i in range(LANES if sorted_rows else 0):
         x, order, found = wanted[i], orders[i], 0
+        if order == 0.0:
+            continue
         low, high = 0, count - 1
         while low <= high:
-            middle = place = low if order == 0.0 else (low + high) // 2
+            middle = place = (low + high) // 2
             while place < high and rows[place * stride + i] != rows[place * stride + i]:
                 place += 1
             y = rows[place * stride + i]
-            if order == 0.0:
-                found, low = (place + 1, count) if _equal(x, y) else (0, place + 1)
-            elif _equal(x, y) or (y < x if order > 0.0 else y > x):
+            if _equal(x, y) or (y < x if order > 0.0 else y > x):
                 found, low = place + 1, place + 1
             else:
                 high = middle - 1
-        out[i] = _unless_error(x, order, float(found) if found else error(origin, NA))
+        out[i] = _unless_error(x, order, float(found) if found else missing)

@@ -31,8 +31,9 @@ DENSITY, IN_SPOT, IN_STRIKE = range(WEIGHTED_SQUARE + 1, WEIGHTED_SQUARE + 4)
 MIDDLE, CONTROLS = IN_STRIKE + 1, IN_STRIKE + 2
 # Not zero for the paths that a drift leaves alone.
 UNSHIFTED = CONTROLS + MOST_CONTROLS
-# For a step of QE: one of its terms; and the places of some paths, whose rows up to NORMAL are packed together.
-CENTRE, PLACES, PACKED = range(UNSHIFTED + 1, UNSHIFTED + 4)
+# For a step of QE: the integral of the variance; one of its terms; and the places of some paths, whose rows up to
+# NORMAL are packed together.
+INTEGRATED, CENTRE, PLACES, PACKED = range(UNSHIFTED + 1, UNSHIFTED + 5)
 # For jumps: their number in one stretch and so far, the log of their likelihood ratio, and four draws of their own.
 COUNT, JUMPED, JUMP_WEIGHT, JUMP_DRAWS = range(PACKED + NORMAL + 1, PACKED + NORMAL + 5)
 ROWS = JUMP_DRAWS + 4

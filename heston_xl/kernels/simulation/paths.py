@@ -31,6 +31,8 @@ from heston_xl.kernels.simulation.schemes import euler_step, euler_variance_step
 
 # A longer product of QE's corrections could overflow.
 _STEPS_IN_A_PRODUCT = 64
+# The draws of a path are numbered in runs of this many.
+DRAWS_IN_A_RUN = 1 << 26
 
 
 class Process(NamedTuple):
@@ -126,7 +128,7 @@ def take_steps(
             euler_variance_step(rows, process.steps[n])
         else:
             if process.paired:
-                _pair_normals(rows, n % 2)
+                pair_normals(rows, n % 2)
             if n % 2 or not process.paired:
                 qe_step(rows, process.steps[n])
             if n % _STEPS_IN_A_PRODUCT == 0 or n == steps - 1:
@@ -144,7 +146,8 @@ def period_of(n: int, count: int) -> tuple[int, float]:
 
 
 @routine
-def _pair_normals(rows: Floats, second: int) -> None:
+def pair_normals(rows: Floats, second: int) -> None:
+    """Keeps the first normal of two, and makes the `second` their standardised sum."""
     for i in range(PATHS):
         z = rows[at(NORMAL, i)]
         rows[at(NORMAL, i)] = math.sqrt(0.5) * (z + rows[at(LEFT, i)]) if second else z
@@ -170,8 +173,24 @@ def _draw(rows: Floats, source: Source, block: int, drawn: int, target: Floats) 
         _copy(source.given[block, drawn], target)
         return
     if drawn % 4 == 0:
-        draw_four(rows, source.first_block + block, drawn // 4, source.stream, source.key)
+        _refill(rows, source, block, drawn)
     _copy(rows[(DRAWS + drawn % 4) * PATHS :], target)
+
+
+@routine
+def _refill(rows: Floats, source: Source, block: int, drawn: int) -> None:
+    run, place = divmod(drawn, DRAWS_IN_A_RUN)
+    draw_four(rows, source.first_block + block + (run << 32), place // 4, source.stream, source.key)
+
+
+@routine
+def skip_to(rows: Floats, source: Source, block: int, drawn: int, wanted: int) -> int:
+    """Makes the draw `wanted` the next, and returns the count of draws. Given normals stay in their order."""
+    if len(source.given):
+        return drawn
+    if wanted != drawn and wanted % 4:
+        _refill(rows, source, block, wanted)
+    return wanted
 
 
 @inline

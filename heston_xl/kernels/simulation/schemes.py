@@ -15,6 +15,7 @@ from heston_xl.kernels.simulation.block import (
     CENTRE,
     CORRECTION,
     GROWTH,
+    INTEGRATED,
     LOG_MEAN,
     NORMAL,
     PACKED,
@@ -106,7 +107,7 @@ def qe_step(rows: Floats, step: Floats) -> None:
         rows[at(CORRECTION, i)] *= 1.0 if taken else (room if room > 0.0 else math.nan)
         rows[at(VARIANCE, i)] = -v if taken else following
     for i in range(PATHS):
-        integrated = width * (rows[at(START, i)] + rows[at(VARIANCE, i)]) + base
+        rows[at(INTEGRATED, i)] = integrated = width * (rows[at(START, i)] + rows[at(VARIANCE, i)]) + base
         rows[at(SPREAD, i)] += unexplained * integrated
         rows[at(LOG_MEAN, i)] += lean * integrated
 

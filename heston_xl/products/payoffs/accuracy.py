@@ -6,8 +6,10 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
+from heston_xl.core.rows import SCALE
 from heston_xl.engines.simulation import moments
 from heston_xl.engines.simulation.estimates import Estimates
+from heston_xl.engines.simulation.leverage import far_leverage
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.kernels.simulation.jumps import EXPECTED
@@ -60,10 +62,10 @@ def _about_the_tails(sampler: Sampler, contracts: Terms) -> Iterator[tuple[int, 
         )
         powers = np.log(np.fmax.reduce(abs(farther[:, 0]), axis=1) / np.fmax.reduce(abs(far[:, 0]), axis=1))
         powers = np.round(powers / (_FARTHER - _FAR), 1)
+        segments = steps.segments.copy()
+        segments[SCALE] *= far_leverage(steps.model.leverage, segments, side) if steps.model.leverage else 1.0
         for power in np.unique(powers[(powers > 0) & (powers < np.inf)]).tolist():
-            if not np.isfinite(
-                moments.cumulants(2 * side * power, steps.segments, steps.model.initial_variance)[0, 0].real
-            ):
+            if not np.isfinite(moments.cumulants(2 * side * power, segments, steps.model.initial_variance)[0, 0].real):
                 reason = (
                     f"it grows without bound as the spot {'rises' if side > 0 else 'falls'}, where this model's tail "
                     "is too heavy for a standard error: cap it, or price the unbounded part exactly"
@@ -93,5 +95,5 @@ def _about_the_paths(
             yield index, f"only about {jumps:.1g} paths jump, too few to trust its error: {advice}"
         elif few[0, index]:
             yield index, f"only {effective[0, index]:.0f} paths carry its error, too few to trust it: {advice}"
-        elif sampler.plan.discontinuous and (crossing < 2 or (varies[1, index] and few[1, index])):
+        elif settings.inc and sampler.plan.discontinuous and (crossing < 2 or (varies[1, index] and few[1, index])):
             yield index, f"too few paths carry its delta: use a larger inc, or {advice.removeprefix('use ')}"

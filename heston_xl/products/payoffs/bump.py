@@ -34,7 +34,11 @@ def too_wide(
 ) -> Iterator[tuple[int, str]]:
     """Tries other bumps on the same paths. One wider than 1% is the user's own measure of risk."""
     inc, plan, deviation = settings.inc, sampler.plan, sampler.steps.deviations[-1]
-    if inc > _WIDEST_INC or not plan.follows_the_spot or (inc <= _HARMLESS * deviation and not plan.discontinuous):
+    if (
+        not 0 < inc <= _WIDEST_INC
+        or not plan.follows_the_spot
+        or (inc <= _HARMLESS * deviation and not plan.discontinuous)
+    ):
         return
     sampler = Sampler(plan, sampler.observed, sampler.steps.coarse())
     paths, memory = min(settings.paths, _MOST_PATHS), sampler.memory()
@@ -44,10 +48,7 @@ def too_wide(
     )
     source = philox_source(settings.seed, LEARNING_STREAM, 0)
     for record, count, values in sampler.batches(source, paths, drift, contracts, inc):
-        others = (
-            sampler.values(record.ratios, record.variances, count, contracts, other, memory)
-            for other in inc * _MULTIPLES[:, 0]
-        )
+        others = (sampler.on(record, count, contracts, other, memory) for other in inc * _MULTIPLES[:, 0])
         deltas = np.stack((values, *others))[:, :, 1, :count] * record.weights[:count] / paths
         size += abs(deltas[0]).sum(axis=-1)
         square += np.square(deltas[0]).sum(axis=-1)

@@ -49,12 +49,15 @@ def gamma_of(sampler: Sampler, settings: Settings, contracts: Terms, units: Floa
         memory, bump = sampler.memory(), 2 * settings.inc
         for record, count, own in sampler.batches(source, paths, NO_DRIFT, contracts, 0.0):
             moved = (contracts._replace(spots=contracts.spots * (1 + side * bump)) for side in (1, -1))
-            up, down = (sampler.values(record.ratios, record.variances, count, each, 0.0, memory) for each in moved)
+            up, down = (sampler.on(record, count, each, 0.0, memory) for each in moved)
             yield record, count, np.nan_to_num(up + down - 2 * own) / bump**2
 
-    # The first return of a trade that is not yet struck moves with the normal, but not with the spot.
+    # The first return of a trade that is not yet struck moves with the normal, but not with the spot. Under a leverage
+    # the spot at the first date is not lognormal.
     unstruck = RETURNS in plan.operations and sampler.observed.past is None
     scales = Scales(np.zeros((len(spots), 2)), np.stack((units, units), axis=1))
-    found = sampler.average(differenced if unstruck else integrated, settings, scales, False).estimates
+    found = sampler.average(
+        differenced if unstruck or sampler.recorder.local else integrated, settings, scales, False
+    ).estimates
     gammas: Floats = np.stack((found.means[0], found.errors[0])) / spots.T / spots.T
     return gammas

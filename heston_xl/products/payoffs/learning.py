@@ -1,4 +1,4 @@
-"""Learns a drift for a payoff of which nothing is known but its values, on draws that the estimate never uses.
+"""Learns a drift and controls for a payoff of which nothing is known but its values, on draws that are not used again.
 
 With the weight as a control, a constant added to the payoff changes nothing. So what Robbins-Monro is given as a
 path's gain is the distance of its payoff from a base, and that serves for a payoff of either sign.
@@ -12,13 +12,16 @@ import numpy as np
 
 from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import HestonError
-from heston_xl.engines.simulation.dated import UNDRIFTED
+from heston_xl.engines.simulation.dated import UNDRIFTED, TimeSteps
 from heston_xl.engines.simulation.drift import along, robbins_monro
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
+from heston_xl.kernels.payoffs.operations import VARIANCES
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS, PERIODS
+from heston_xl.kernels.simulation.dated import MOST_BRANCHES
 from heston_xl.kernels.simulation.paths import period_of
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
+from heston_xl.products.payoffs.controls import Controls, controls_for, slopes_on
 from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
 
 SAMPLE_PATHS, _PILOT = 1024, 4096
@@ -32,6 +35,15 @@ _MULTIPLES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 # A drift is kept if it leaves at most these shares of the plain variance of the price and of the delta.
 # Quasi-random points remove much of what a drift would, and lose a little by it.
 _WORTHWHILE, _WORTHWHILE_IF_QUASI = np.array([0.8, 1.25]), np.array([0.125, 0.75])
+
+# Controls are fitted on at least so many paths of the variance, and branches are tried on so many.
+FEWEST_TRUNKS, _TRIAL_TRUNKS = 8192, 1024
+# Branches may cost this many times their trunk, and leave these multiples of the variances of the price and the delta.
+_BRANCHING_COST, _BRANCHED = 2.0, np.array([1.0, 1.25])
+# Where controls leave only this share of that, there are twice as many branches.
+_SPARE = 0.25
+# Past all that learning a drift may use.
+_LAST_BLOCKS = 1024
 
 
 class Batch(NamedTuple):
@@ -66,6 +78,18 @@ def scales_of(sample: Floats) -> Scales:
     return Scales(centres, np.where(reach > 1e-300, reach, np.where(abs(centres) > 1e-300, abs(centres), 1.0)))
 
 
+def _variances_left(values: Floats, controls: Floats, branches: int) -> tuple[Floats, Floats]:
+    """Of each row of `values`, after the `controls`: the variance that branches share, and each one's own."""
+    values, controls = (rows.reshape(len(rows), -1, branches, PATHS) for rows in (values, controls))
+    means = controls.mean(axis=2).reshape(len(controls), -1)
+    centred, trunks = means - means.mean(axis=1, keepdims=True), values.mean(axis=2).reshape(len(values), -1)
+    among, with_values = (np.einsum("ap,bp->ab", rows, centred) for rows in (centred, trunks))
+    slopes, used = slopes_on(among, np.square(means).sum(axis=1), with_values)
+    left = values - np.einsum("vc,c...->v...", slopes, controls)
+    own = left.var(axis=2, ddof=1).mean(axis=(1, 2))
+    return left.mean(axis=2).var(axis=(1, 2), ddof=1 + used) - own / branches, own
+
+
 class Learner:
     """For one contract, given its plain `sample`."""
 
@@ -87,6 +111,46 @@ class Learner:
             return self._best_multiple(robbins_monro(self._gains, start)) if len(start) else NO_DRIFT
         except HestonError:
             return NO_DRIFT
+
+    def controls(self, drift: Floats, steps: TimeSteps) -> tuple[Controls | None, TimeSteps]:
+        """With the most branches that leave the price and the delta as accurate as separate paths with no controls."""
+        plan, settings = self.sampler.plan, self.settings
+        if settings.quasi_random or settings.paths < FEWEST_TRUNKS:
+            return None, steps
+        source = philox_source(settings.seed, LEARNING_STREAM, _LAST_BLOCKS)
+        # A branch is not worth its cost unless the steps of the variance cost more.
+        most = min(settings.paths / FEWEST_TRUNKS, _BRANCHING_COST * steps.total / (plan.cost(1) + len(steps.ends)))
+        if settings.generator != "PHILOX" or VARIANCES in plan.operations or steps.model.leverage:
+            most = 1
+        branches = 2 ** int(math.log2(min(max(most, 1), MOST_BRANCHES // 2)))
+        sampler = Sampler(plan, self.sampler.observed, self.sampler.steps._replace(branches=branches))
+        try:
+            records = self.sampler.recorder.records(source, SAMPLE_PATHS, drift)
+            ratios = np.hstack([np.hstack([*record.ratios[: count // PATHS]]) for record, count in records])
+            controls = controls_for(plan, steps, ratios)
+            if controls is None or branches == 1:
+                return controls, steps
+            parts = [
+                (values[0], record.weights[:count].copy(), controls.on(record._replace(branches=1), count))
+                for record, count, values in sampler.batches(source, _TRIAL_TRUNKS, drift, self.contract, settings.inc)
+            ]
+        except HestonError:
+            return None, steps
+        values, weights, rows = (np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
+        values = np.nan_to_num((values - self.scales.centres[:, None]) / self.scales.units[:, None]) * weights
+        allowed = np.add(*_variances_left(values, rows[:1], branches)) * _BRANCHED + self._rounding()
+        shared, own = _variances_left(values, rows, branches)
+        while branches > 1 and not (own + branches * shared <= allowed).all():
+            branches //= 2
+        if (own + 2 * branches * shared <= _SPARE * allowed).all():
+            return controls, steps._replace(branches=2 * branches)
+        # The controls take out most of the bias, and the error is no smaller than the steps were meant for.
+        halved = steps._replace(counts=-(-steps.counts // 2)) if branches > 1 and not settings.steps else steps
+        return controls, halved._replace(branches=branches)
+
+    def _rounding(self) -> Floats:
+        """Variances of no account: a delta that is only rounding has no say."""
+        return np.array([0.0, np.square(1e-10 * self.scales.units[0] / self.contract.spots[0] / self.scales.units[1])])
 
     def _next(self, drift: Floats, paths: int, inc: float) -> Batch:
         self.paths_used += paths
@@ -136,7 +200,6 @@ class Learner:
             return left
 
         allowed = variances(0.0) * (_WORTHWHILE_IF_QUASI if self.settings.quasi_random else _WORTHWHILE)
-        # A delta that is only rounding has no say.
-        allowed[1] += np.square(1e-10 * self.scales.units[0] / self.contract.spots[0] / self.scales.units[1])
+        allowed += self._rounding()
         good = [(left[0], multiple) for multiple in _MULTIPLES if ((left := variances(multiple)) <= allowed).all()]
         return min(good)[1] * drift if good and allowed[0] > 0 else NO_DRIFT

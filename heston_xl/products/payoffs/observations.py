@@ -10,6 +10,7 @@ from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.options import Options
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
+from heston_xl.engines.simulation.dated import LogGrowth
 
 # What a program is told of its contract, in this order. `future` marks the dates to come, and `next` the first.
 LISTED_ROWS = ("dates", "discounts", "spots", "returns", "future", "next")
@@ -39,12 +40,12 @@ class Layout(NamedTuple):
 class Observations(NamedTuple):
     """`dates` are those to come. `times` are simulated: a future start, the `dates`, and the expiry if it is not one.
 
-    `log_growths` are those of the forward up to each of `times`, and `discounts` their discount factors.
+    `discounts` are the discount factors of `times`.
     """
 
     dates: Floats
     times: Floats
-    log_growths: Floats
+    log_growth: LogGrowth
     discounts: Floats
     past: Past | None = None
 
@@ -98,10 +99,13 @@ def observations_of(
             raise HestonError(Ifail.CONTRACT, f"dates has none after {after} and up to the expiry {expiry:.6g}")
         dates = np.array([expiry])
     times = np.concatenate((start, dates[dates < expiry], [expiry]))
+    rate, dividend = (options.curve(term, index) for term in (rules.RATE, rules.DIVIDEND))
     with np.errstate(all="ignore"):
-        interest, dividends = (options.curve(term, index).integral(times) for term in (rules.RATE, rules.DIVIDEND))
-        found = Observations(dates, times, interest - dividends, np.exp(-interest), past)
-        if not np.isfinite(found.discounts + np.exp(found.log_growths)).all():
+        discounts = np.exp(-rate.integral(times))
+        found = Observations(
+            dates, times, lambda until: rate.integral(until) - dividend.integral(until), discounts, past
+        )
+        if not np.isfinite(found.discounts + np.exp(found.log_growth(times))).all():
             raise HestonError(
                 Ifail.NOT_COMPUTABLE, f"the forward or the discount factor overflows by {expiry:.6g} years"
             )

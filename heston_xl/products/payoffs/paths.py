@@ -82,7 +82,7 @@ def evaluate_paths(
     if not observed.times[-1]:
         spots[:], variances[:] = spot, model.initial_variance * model.intervals[SCALE, 0] ** 2
         return Paths(spots, variances, observed.dates)
-    steps = steps_to(model, observed.times, observed.log_growths, settings)
+    steps = steps_to(model, observed.times, observed.log_growth, settings)
     limits.require_within("the work in path-steps (paths x steps)", settings.paths * steps.total, most_work)
     recorder = Recorder(steps, with_variances=True)
     draws = Draws(recorder.process, settings, recorder.dates)
@@ -95,7 +95,7 @@ def evaluate_paths(
             return
         for record, count in recorder.records(draws.source(number), min(piece.paths, settings.paths - start), NO_DRIFT):
             for whole, blocks in (
-                (spots, np.cumprod(record.ratios, axis=1) * spot),
+                (spots, np.cumprod(recorder.ratios(record, spot), axis=1) * spot),
                 (variances, record.variances),
             ):
                 whole[start : start + count] = np.concatenate(blocks.swapaxes(1, 2))[:count, : len(observed.dates)]

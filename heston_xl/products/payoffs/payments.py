@@ -52,7 +52,7 @@ def payments(
         return found._replace(paid=np.empty(0))
     # The single value alone has a discount factor. A future start takes a row of its own, and so does the expiry.
     discounts = np.append(np.zeros(len(dates) + (past.start > 0)), 1.0)
-    observed = Observations(dates, discounts, discounts, discounts, past)
+    observed = Observations(dates, discounts, np.zeros_like, discounts, past)
     level = final or (past.spots[-1] if past.spots else past.initial or strike)
     contract = Terms(*np.array([[strike], [level], [past.initial or level]], np.float64))
     ratios = _scenarios(len(discounts)) ** (final is None)

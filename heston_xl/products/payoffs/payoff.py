@@ -128,8 +128,9 @@ def evaluate_payoff(
     def planned(members: Ints) -> _Run:
         observed, steps = observations_of(options, int(members[0]), schedule, needs_dates, past), None
         if observed.times[-1]:
-            steps = steps_to(model, observed.times, observed.log_growths, settings, formula.reads("variances"))
-        return _Run(plan_of(formula, observed.layout), observed, steps)
+            steps = steps_to(model, observed.times, observed.log_growth, settings, formula.reads("variances"))
+        plan = plan_of(formula, observed.layout)
+        return _Run(plan.under_leverage() if model.leverage and steps else plan, observed, steps)
 
     # Among very many runs, the one with the longest expiry stands for its neighbours, so that a refusal is quick.
     work, known = 0.0, dict[tuple[int, int], float]()
@@ -158,9 +159,7 @@ def evaluate_payoff(
                 with np.errstate(all="ignore"):
                     room = most_work / (_COST_OF_REFINING * max(work, 1.0))
                     run, some = planned(members), contracts.take(members)
-                    part = _valued(
-                        run, some, model, settings, gamma, choices, room, in_full, in_full and options.greeks
-                    )
+                    part = _valued(run, some, model, settings, gamma, choices, room, in_full, options.greeks)
                 whole.put(members, part)
             except HestonError as fault:
                 whole.faults.update(dict.fromkeys(members.tolist(), fault))
@@ -188,7 +187,9 @@ def _work(run: _Run, options: int, settings: Settings) -> float:
     # A quasi-random run takes a whole block, however few its paths.
     count, paths_each = replicates(settings)
     paths = count * max(paths_each, PATHS) + SAMPLE_PATHS + LEARNING_PATHS * learns
-    each = paths * (run.steps.total + len(run.observed.times) + run.plan.cost(sharing)) + limits.SETUP_PATH_STEPS
+    # Under a leverage, each spot and its two bumps take every step again.
+    steps = run.steps.total * (1 + 2 * sharing if run.steps.model.leverage else 1)
+    each = paths * (steps + len(run.observed.times) + run.plan.cost(sharing)) + limits.SETUP_PATH_STEPS
     return each * -(-options // sharing)
 
 
@@ -207,10 +208,10 @@ def _valued(
     if run.steps is None:
         return _settled(run, contracts, model)
     settings = settings._replace(inc=settings.inc or default_inc(run.steps))
-    simulation = Simulation(run.plan, run.observed, contracts, settings, gamma)
+    simulation = Simulation(run.plan, run.observed, contracts, settings, with_delta, gamma)
     kept = [choice for choice in choices if choice and len(choice.steps.ends) >= len(run.steps.ends)]
     if len(kept) == len(choices):
-        return simulation.rerun(kept, model, in_full, with_delta)
+        return simulation.rerun(kept, model, in_full)
     return simulation.run(run.steps, room * run.steps.total)
 
 

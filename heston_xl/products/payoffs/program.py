@@ -59,6 +59,13 @@ class Plan(NamedTuple):
     def follows_the_path(self) -> bool:
         return bool(self.operations & {op.GROWTH, op.INITIAL_GROWTH, op.FINAL_GROWTH, op.RETURNS, op.VARIANCES})
 
+    def under_leverage(self) -> "Plan":
+        """Then today's spot moves the whole path, and so whatever reads it."""
+        if not self.follows_the_path:
+            return self
+        jumps = self.discontinuous or (op.RETURNS in self.operations and not self.operations.isdisjoint(_DISCONTINUOUS))
+        return self._replace(operations=self.operations | {op.LEVEL}, discontinuous=jumps)
+
     def cost(self, strikes: int) -> float:
         """Of one path, in path-steps."""
         spots = 3 if self.follows_the_spot else 1

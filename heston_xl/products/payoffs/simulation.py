@@ -18,17 +18,18 @@ from heston_xl.kernels.payoffs.sums import BATCHES
 from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
 from heston_xl.products.payoffs.accuracy import warnings_about
+from heston_xl.products.payoffs.controls import Controls
 from heston_xl.products.payoffs.gamma import gamma_of
 from heston_xl.products.payoffs.learning import Learner, plain_sample, scales_of
 from heston_xl.products.payoffs.observations import Observations
 from heston_xl.products.payoffs.program import Plan
 from heston_xl.products.payoffs.step_bias import TOLERANCE, step_bias
-from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
+from heston_xl.products.payoffs.valuer import Averages, Sampler, Scales, Terms
 
 _ROUNDING = 1e-13
 # On fewer paths, fitting the control would bias the estimate.
 _FEWEST_FOR_A_DRIFT = 100
-# The share of the paths that a bump or a gamma takes.
+# The share of the paths that a bump or a gamma takes: twice that where they branch.
 _SHARE_FOR_GREEKS = 1 / 4
 
 
@@ -38,6 +39,7 @@ class Choice(NamedTuple):
     steps: TimeSteps
     drift: Floats
     scales: Floats
+    controls: Controls | None
 
 
 class Results:
@@ -58,50 +60,61 @@ class Results:
 class Simulation:
     """Each option's result is the same as it would be alone. Those that choose alike share their paths."""
 
-    def __init__(self, plan: Plan, observed: Observations, contracts: Terms, settings: Settings, gamma: bool) -> None:
+    def __init__(
+        self, plan: Plan, observed: Observations, contracts: Terms, settings: Settings, delta: bool, gamma: bool
+    ) -> None:
         self.plan, self.observed, self.contracts, self.with_gamma = plan, observed, contracts, gamma
         self.settings, self.results = settings, Results(len(contracts.strikes))
+        # Choices are made as if for a delta, so that the price is the same without one.
+        self.estimating = settings._replace(inc=settings.inc * delta)
 
     def run(self, steps: TimeSteps, most_steps: float) -> Results:
         """From `steps`, refined up to `most_steps`."""
         settings, rough = self.settings, Sampler(self.plan, self.observed, steps.coarse())
         sample = plain_sample(rough, settings.seed, self.contracts, settings.inc)
 
-        def learn(index: int) -> Floats:
-            return Learner(rough, settings, self.contracts.take([index]), sample[index]).drift()
-
-        learns = settings.method == "RM" and self.plan.follows_the_path and settings.paths >= _FEWEST_FOR_A_DRIFT
-        drifts = threads.run(learn, range(len(sample))) if learns else [NO_DRIFT] * len(sample)
         scales, choices = np.stack(scales_of(sample), axis=1), self.results.choices
-        choices.update({index: Choice(steps, drift, scales[index]) for index, drift in enumerate(drifts)})
+        learns = settings.method == "RM" and self.plan.follows_the_path and settings.paths >= _FEWEST_FOR_A_DRIFT
+
+        def learn(index: int) -> Choice:
+            if not learns:
+                return Choice(steps, NO_DRIFT, scales[index], None)
+            learner = Learner(rough, settings, self.contracts.take([index]), sample[index])
+            controls, own = learner.controls(drift := learner.drift(), steps)
+            return Choice(own, drift, scales[index], controls)
+
+        choices.update(enumerate((threads.run if learns else map)(learn, range(len(sample)))))
         most_steps = steps.total if settings.steps else min(most_steps, limits.MAX_STEPS)
         for members in self._alike(choices):
-            self._refine(members, steps, np.zeros(len(members)), most_steps)
+            self._refine(members, choices[members[0]].steps, np.zeros(len(members)), most_steps)
         return self.results
 
-    def rerun(self, choices: list[Choice], model: Model, in_full: bool, with_delta: bool) -> Results:
+    def rerun(self, choices: list[Choice], model: Model, in_full: bool) -> Results:
         """A bump: on the same normals as were drawn for `choices`, with no checks."""
-        settings = self.settings if in_full else _for_greeks(self.settings)
         self.results.choices.update(enumerate(choices))
         for members in self._alike(self.results.choices):
-            steps = choices[members[0]].steps.moved(model, self.observed.times, self.observed.log_growths)
+            steps = choices[members[0]].steps.moved(model, self.observed.times, self.observed.log_growth)
             sampler = Sampler(self.plan, self.observed, steps)
-            self._estimate(sampler, members, settings._replace(inc=settings.inc * with_delta))
+            settings = self.estimating if in_full else _for_greeks(self.settings, steps)._replace(inc=0.0)
+            self._estimate(sampler, members, settings)
             self._add_gamma(sampler, members)
         return self.results
 
     def _alike(self, indices: Iterable[int]) -> Iterable[list[int]]:
         groups: dict[Hashable, list[int]] = {}
         for index in indices:
-            steps, drift, _ = self.results.choices[index]
-            groups.setdefault((steps.counts.tobytes(), steps.segments.tobytes(), drift.tobytes()), []).append(index)
+            steps, drift, _, controls = self.results.choices[index]
+            arrays = steps.counts, steps.segments, drift, *(controls or ())
+            groups.setdefault((steps.branches, *(each.tobytes() for each in arrays)), []).append(index)
         return groups.values()
 
-    def _estimate(self, sampler: Sampler, members: list[int], settings: Settings) -> Estimates:
-        results, contracts, drift = self.results, self.contracts.take(members), self.results.choices[members[0]].drift
+    def _estimate(self, sampler: Sampler, members: list[int], settings: Settings) -> Averages:
+        results, contracts = self.results, self.contracts.take(members)
+        _, drift, _, controls = results.choices[members[0]]
         scales = Scales(*np.stack([results.choices[index].scales for index in members], axis=1))
         integrand = partial(sampler.batches, drift=drift, contracts=contracts, inc=settings.inc)
-        found = sampler.average(integrand, settings, scales, len(drift) > 0 or sampler.recorder.weighs_jumps)
+        weighted = len(drift) > 0 or sampler.recorder.weighs_jumps
+        found = sampler.average(integrand, settings, scales, weighted, controls=controls)
         means, errors = found.estimates.means, found.estimates.errors
         # The delta of a payoff on ratios of spots is nothing but rounding.
         nothing = (abs(means[1]) + errors[1]) * settings.inc * contracts.spots <= _ROUNDING * abs(means[0])
@@ -113,18 +126,18 @@ class Simulation:
         )
         results.variance_ratios[members], results.batches[members] = found.variance_ratios, found.batches
         results.faults.update({members[index]: fault for index, fault in found.faults.items()})
-        return found.estimates
+        return found
 
     def _refine(self, members: list[int], steps: TimeSteps, expected: Floats, most_steps: float) -> None:
         """Estimates, and does so again on more steps for the options whose bias asks for them.
 
         `expected` is the bias that they should have left, going by that on fewer steps.
         """
-        results, settings, contracts = self.results, self.settings, self.contracts.take(members)
+        results, settings, contracts = self.results, self.estimating, self.contracts.take(members)
         results.choices.update({index: results.choices[index]._replace(steps=steps) for index in members})
-        sampler, drift = Sampler(self.plan, self.observed, steps), results.choices[members[0]].drift
+        sampler, (_, drift, _, controls) = Sampler(self.plan, self.observed, steps), results.choices[members[0]]
         found, room = self._estimate(sampler, members, settings), int(most_steps // steps.total)
-        tested = step_bias(sampler, settings, drift, contracts, found.errors[0], final=room < 2)
+        tested = step_bias(sampler, settings, drift, contracts, found, controls, final=room < 2)
         biases = np.maximum(tested.found, np.minimum(expected, tested.bound))
         multiples = np.minimum(np.select([biases > 2 * TOLERANCE, biases > TOLERANCE], [4, 2], 1), max(room, 1))
         for multiple in np.unique(multiples).tolist():
@@ -135,7 +148,7 @@ class Simulation:
                     group, steps._replace(counts=multiple * steps.counts), biases[places] / multiple, most_steps
                 )
             elif not all(index in results.faults for index in group):
-                own = Estimates(*(rows[:, places] for rows in found))
+                own = Estimates(*(rows[:, places] for rows in found.estimates))
                 warnings = warnings_about(sampler, settings, drift, contracts.take(places), own, biases[places])
                 results.faults = {group[place]: warning for place, warning in warnings.items()} | results.faults
                 self._add_gamma(sampler, group)
@@ -143,10 +156,11 @@ class Simulation:
     def _add_gamma(self, sampler: Sampler, members: list[int]) -> None:
         if self.with_gamma:
             units = np.array([self.results.choices[index].scales[1, 0] for index in members])
-            found = gamma_of(sampler, _for_greeks(self.settings), self.contracts.take(members), units)
+            found = gamma_of(sampler, _for_greeks(self.settings, sampler.steps), self.contracts.take(members), units)
             self.results.means[2, members], self.results.errors[2, members] = found
 
 
-def _for_greeks(settings: Settings) -> Settings:
-    paths = max(int(settings.paths * _SHARE_FOR_GREEKS), min(settings.paths, BATCHES * PATHS))
+def _for_greeks(settings: Settings, steps: TimeSteps) -> Settings:
+    share = _SHARE_FOR_GREEKS * min(steps.branches, 2)
+    paths = max(int(settings.paths * share), min(settings.paths, BATCHES * PATHS))
     return settings._replace(paths=-(-paths // BATCHES) * BATCHES)

@@ -11,7 +11,8 @@ from heston_xl.engines.simulation.sources import PILOT_STREAM
 from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.kernels.simulation.dated import Record
 from heston_xl.kernels.simulation.paths import Source
-from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
+from heston_xl.products.payoffs.controls import Controls
+from heston_xl.products.payoffs.valuer import Averages, Sampler, Scales, Terms
 
 # In standard errors of the result: the bias that more steps are taken for; a bound on it that ends the pilot; and the
 # noise that the pilot aims at.
@@ -31,14 +32,20 @@ class Bias(NamedTuple):
 
 
 def step_bias(
-    sampler: Sampler, settings: Settings, drift: Floats, contracts: Terms, errors: Floats, final: bool
+    sampler: Sampler,
+    settings: Settings,
+    drift: Floats,
+    contracts: Terms,
+    found: Averages,
+    controls: Controls | None,
+    final: bool,
 ) -> Bias:
-    """The bias is taken to fall as the step. `errors` are those of the prices.
+    """The bias is taken to fall as the step. `found` are the prices. Only what their `controls` leave counts.
 
     Half as many steps show it through the least noise, but overstate it if it falls faster. So where the steps are
     `final`, and a bias would be flagged, they are compared with twice as many.
     """
-    steps = sampler.steps
+    steps, errors, slopes = sampler.steps, found.estimates.errors[0], found.slopes
     counts = steps.counts if final else -(-steps.counts // 2)
     coarse = Sampler(sampler.plan, sampler.observed, steps._replace(counts=counts), paired=True)
     fine = Sampler(sampler.plan, sampler.observed, steps._replace(counts=2 * counts))
@@ -48,20 +55,28 @@ def step_bias(
     (totals, variances), drawn = np.zeros((2, len(errors))), 0
     bias, active = Bias(*np.zeros((2, len(errors)))), np.flatnonzero(errors > 0)
     while len(active):
-        paths, some = drawn or max(int(settings.paths * _FIRST_SHARE), _FEWEST_PATHS), contracts.take(active)
+        paths = drawn or max(fine.recorder.trunks(int(settings.paths * _FIRST_SHARE)), _FEWEST_PATHS) * steps.branches
+        some = contracts.take(active)
 
-        def differences(source: Source, paths: int, some: Terms = some) -> Iterator[tuple[Record, int, Floats]]:
+        def differences(
+            source: Source, paths: int, some: Terms = some, own: Floats = slopes[active]
+        ) -> Iterator[tuple[Record, int, Floats]]:
             runs = (each.batches(source, paths, drift, some, 0.0) for each in (coarse, fine))
-            for (record, count, values), (*_, finer) in zip(*runs, strict=True):
+            for (record, count, values), (other, _, finer) in zip(*runs, strict=True):
                 # An error on some path is left for the estimate to meet.
                 change = values - finer
-                yield record, count, np.where(np.isfinite(change), change, 0.0)
+                change[~np.isfinite(change)] = 0.0
+                if controls:
+                    shared = np.einsum("nc,cp->np", own, controls.on(record, count) - controls.on(other, count))
+                    record, count, change = _by_trunk(record, count, change)
+                    change[:, 0] -= shared[:, : change.shape[2]]
+                yield record, count, change
 
         scales = Scales(np.zeros((len(active), 2)), np.repeat(units[active, None], 2, axis=1))
         pilot = settings._replace(paths=paths, generator="PHILOX")
-        found = fine.average(differences, pilot, scales, False, PILOT_STREAM + drawn.bit_length()).estimates
-        totals[active] += paths * found.means[0] / units[active]
-        variances[active] += np.square(paths * found.errors[0] / units[active])
+        tested = fine.average(differences, pilot, scales, False, PILOT_STREAM + drawn.bit_length()).estimates
+        totals[active] += paths * tested.means[0] / units[active]
+        variances[active] += np.square(paths * tested.errors[0] / units[active])
         drawn += paths
 
         size, noise = abs(totals[active]) / drawn, np.sqrt(variances[active]) / drawn
@@ -71,3 +86,11 @@ def step_bias(
         unsettled = (size + noise > _HARMLESS) & ((size > _SUSPECT * noise) | (noise > _NOISE) & (2 * drawn <= most))
         active = active[unsettled & ~real & (not last)]
     return bias
+
+
+def _by_trunk(record: Record, count: int, values: Floats) -> tuple[Record, int, Floats]:
+    """As if each path of the variance had one branch, of weight 1, that paid the weighted mean of its own."""
+    weighted = values * record.weights[: values.shape[2]]
+    if record.branches > 1:
+        weighted = weighted.reshape(len(values), 2, -1, record.branches, PATHS).mean(axis=3).reshape(len(values), 2, -1)
+    return record._replace(weights=np.ones(count), branches=1), count // record.branches, weighted

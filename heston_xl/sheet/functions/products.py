@@ -68,7 +68,7 @@ def evaluator(product: Product, model: Model, terms: tuple[Any, ...], outputs: S
     extras = tuple(
         name for name in outputs if name in product.on_request or (name in GREEKS and name not in product.outputs)
     )
-    greeks = any(name in ("delta", "gamma", "vega") for name in outputs) and product is not registry.PAYOFF
+    greeks = any(name in ("delta", "gamma", "vega") for name in outputs) or product is registry.PAYOFF
     return flagging_slips(
         lambda options: shared(_outputs, options._replace(greeks=greeks), product, model, terms, extras), model
     )

@@ -18,7 +18,7 @@ ROWS = {"spots": SPOTS, "returns": RETURNS, "variances": VARIANCES, "dates": DAT
 
 def on_the_path(text, discounts=(1.0, 1.0, 1.0, 1.0)):
     """The present value, or the fault."""
-    observed = Observations(DATES, DATES, 0 * DATES, np.array(discounts))
+    observed = Observations(DATES, DATES, np.zeros_like, np.array(discounts))
     plan = plan_of(read_formula(text), observed.layout)
     valuer, contract = Valuer(plan, observed), Terms(*np.array([[STRIKE], [SPOT], [SPOT]]))
     ratios, variances = (np.repeat(row[None, :, None], PATHS, axis=2) for row in (RETURNS + 1, VARIANCES))

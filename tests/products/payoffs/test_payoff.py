@@ -149,7 +149,7 @@ def test_a_jump_in_each_return_gets_the_steps_that_it_needs():
     found = hx.payoff("SUM(1*(returns>0))", *market, 50_000, method="PLAIN")
     assert abs(found.price - (low - high).sum() / 2e-5) < 3 * found.price_error
     with pytest.warns(hx.AccuracyWarning, match="26 steps are too few, as they bias it"):
-        coarse = hx.payoff("SUM(1*(returns>0))", *market, 50_000, 26)
+        coarse = hx.payoff("SUM(1*(returns>0))", *market, 50_000, 26, method="PLAIN")
     assert abs(coarse.price - found.price) > 8 * found.price_error
 
 
@@ -197,6 +197,7 @@ def test_robbins_monro_gains_in_a_wing_and_does_no_harm_elsewhere(text, strike, 
 def test_even_a_wrong_drift_costs_at_most_four_times_the_variance(monkeypatch):
     plain = hx.payoff(CALL, 100, *MARKET, paths=40_001, method="PLAIN")
     monkeypatch.setattr(learning.Learner, "drift", lambda _: np.array([3, 3, 3, 3, -5.0, 0, 0, 0, 0]))
+    monkeypatch.setattr(learning.Learner, "controls", lambda _, drift, steps: (None, steps))
     found = hx.payoff(CALL, 100, *MARKET, paths=40_001)
     assert 3 < (found.price_error / plain.price_error) ** 2 < 1.05 / dated.UNDRIFTED
     assert abs(found.price - hx.price("C", 100, *MARKET)) < 4 * found.price_error

@@ -1,0 +1,106 @@
+"""A leverage L on the paths of the model beneath it.
+
+With x the log of the spot, M the martingale of that model and V its quadratic variation, dx = L dM - L**2 dV / 2 plus
+the carry c. Lamperti's y, the integral of dx / L, takes L off the noise: dy = dM - L (1 + g) dV / 2 + c / L, where g is
+the slope of log L. Heun's rule steps that drift. In a cell between two nodes, 1 / L is linear in y.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from heston_xl.core.arrays import Floats, Ints
+from heston_xl.kernels.compile import inline, kernel, routine
+from heston_xl.kernels.elementary import exp, log
+from heston_xl.kernels.simulation.block import PATHS
+
+# Of a cell: x, y and 1 / L at one of its nodes; g; its ends in y; and its upper end in x.
+X, Y, INVERSE, SLOPE, LOW, HIGH, HIGH_X = range(7)
+
+
+class LocalSteps(NamedTuple):
+    """`cells` has a row for each. Each step has its carry, and a row of `slices`: its first cell and its last.
+
+    `ends` counts the steps up to each date.
+    """
+
+    cells: Floats
+    slices: Ints
+    carries: Floats
+    ends: Ints
+
+
+@kernel
+def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats) -> bool:
+    """From the `moves` of a record to its `ratios` under the leverage. False if a path has overflowed."""
+    cells, sound = steps.cells, 0
+    xs, before, ys, spare = np.empty(PATHS), np.empty(PATHS), np.empty(PATHS), np.empty((2, PATHS))
+    places = np.empty(PATHS, np.int64)
+    for block in range(len(ratios)):
+        date = 0
+        for i in range(PATHS):
+            xs[i] = before[i] = log_spot
+        for n in range(len(steps.carries)):
+            first, carry = steps.slices[n, 0], steps.carries[n]
+            if n == 0 or first != steps.slices[n - 1, 0]:
+                _enter(cells, first, steps.slices[n, 1], xs, ys, places)
+            changes, variations = moves[block, n, 0], moves[block, n, 1]
+            for i in range(PATHS):
+                y, variation = ys[i], variations[i]
+                drift = _drift(cells, places[i], y, variation, carry)
+                y += changes[i] + 0.5 * variation + drift
+                place = _walk(cells, places[i], y)
+                ys[i] = y = y + 0.5 * (_drift(cells, place, y, variation, carry) - drift)
+                places[i] = _walk(cells, place, y)
+            if n + 1 == steps.ends[date] or first != steps.slices[n + 1, 0]:
+                _leave(cells, ys, places, spare, xs)
+            if n + 1 == steps.ends[date]:
+                target, date = ratios[block, date], date + 1
+                for i in range(PATHS):
+                    target[i] = exp(xs[i] - before[i])
+                for i in range(PATHS):
+                    before[i] = xs[i]
+                    sound += target[i] < math.inf
+    return bool(sound == ratios.size)
+
+
+@inline
+def _drift(cells: Floats, place: int, y: float, variation: float, carry: float) -> float:
+    cell = np.uint64(place)
+    inverse = cells[cell, INVERSE] - cells[cell, SLOPE] * (y - cells[cell, Y])
+    drift: float = carry * inverse - 0.5 * (1.0 + cells[cell, SLOPE]) * variation / inverse
+    return drift
+
+
+@inline
+def _walk(cells: Floats, place: int, y: float) -> int:
+    """The outer cells of a slice have no end, so this stays within it."""
+    while y > cells[np.uint64(place), HIGH]:
+        place += 1
+    while y < cells[np.uint64(place), LOW]:
+        place -= 1
+    return place
+
+
+@routine
+def _enter(cells: Floats, first: int, last: int, xs: Floats, ys: Floats, places: Ints) -> None:
+    for i in range(PATHS):
+        low, high = first, last
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if xs[i] > cells[middle, HIGH_X] else (low, middle)
+        distance, slope = xs[i] - cells[low, X], cells[low, SLOPE]
+        shrunk = -math.expm1(-slope * distance) / slope if slope else distance
+        places[i], ys[i] = low, cells[low, Y] + cells[low, INVERSE] * shrunk
+
+
+@routine
+def _leave(cells: Floats, ys: Floats, places: Ints, spare: Floats, xs: Floats) -> None:
+    distances, shares = spare[0], spare[1]
+    for i in range(PATHS):
+        cell = np.uint64(places[i])
+        distances[i] = (ys[i] - cells[cell, Y]) / cells[cell, INVERSE]
+        xs[i], shares[i] = cells[cell, X], 1.0 - cells[cell, SLOPE] * distances[i]
+    for i in range(PATHS):
+        xs[i] += distances[i] * (1.0 if shares[i] == 1.0 else log(shares[i]) / (shares[i] - 1.0))
