@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heston_xl.core.arrays import Floats
+from heston_xl.core.arrays import Bools, Floats
 from heston_xl.core.errors import AccuracyWarning, HestonError, Ifail
 from heston_xl.core.options import Options
 from heston_xl.core.rules import all_true
@@ -57,6 +57,26 @@ def apart_from_expired(
             for name, column in values.items():
                 whole.values.setdefault(name, np.zeros(options.size))[places] = column
             whole.faults.update({int(places[index]): fault for index, fault in faults.items()})
+    return whole
+
+
+def in_parts(options: Options, keys: Floats | Bools, evaluate: Callable[[Options], Outcome]) -> Outcome:
+    """Evaluates together the options that have the same column of `keys`.
+
+    An output that a part lacks is 0 there. But if it lacks `batches`, each is its first output, which has no noise.
+    """
+    kinds = np.unique(np.atleast_2d(keys), axis=1, return_inverse=True)[1].ravel()
+    places = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
+    whole, parts = Outcome({}, {}), [(each, evaluate(options.take(each))) for each in places]
+    for each, (values, faults) in parts:
+        for name, column in values.items():
+            if name not in whole.values:
+                whole.values[name] = np.zeros((options.size, *column.shape[1:]))
+            whole.values[name][each] = column
+        whole.faults.update({int(each[index]): fault for index, fault in faults.items()})
+    for each, (values, _) in parts if "batches" in whole.values else ():
+        if "batches" not in values:
+            whole.values["batches"][each] = next(iter(values.values()))[:, None]
     return whole
 
 

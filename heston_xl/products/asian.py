@@ -9,7 +9,7 @@ from heston_xl.core import rules
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import Options, describe
-from heston_xl.core.outcome import Outcome, payoff_and_slope
+from heston_xl.core.outcome import Outcome, in_parts, payoff_and_slope
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.products import registry
@@ -43,7 +43,12 @@ def asian(
 
 
 def evaluate_asian(
-    options: Options, model: Model, schedule: Schedule | None, average: str, fixings: tuple[float, ...]
+    options: Options,
+    model: Model,
+    schedule: Schedule | None,
+    average: str,
+    fixings: tuple[float, ...],
+    gamma: bool = False,
 ) -> Outcome:
     if schedule is None:
         reason = 'dates is blank, must be times in years, or a tenor such as "1M"'
@@ -57,18 +62,23 @@ def evaluate_asian(
     first_date = 0.0 if schedule.every else min((t for t in schedule.times if t > SAME_TIME), default=math.inf)
     running = (options.expiries > SAME_TIME) & (first_date - options.expiries <= SAME_TIME)
     if running.all():
-        return _unsettled(options, model, schedule, average, fixings)
-    whole = _settled(options, schedule, average, fixings)
-    if len(places := np.flatnonzero(running)):
-        values, faults = _unsettled(options.take(places), model, schedule, average, fixings)
-        for name, column in whole.values.items():
-            column[places] = values[name]
-        kept = {index: fault for index, fault in whole.faults.items() if not running[index]}
-        return Outcome(whole.values, kept | {int(places[index]): fault for index, fault in faults.items()})
-    return whole
+        return _unsettled(options, model, schedule, average, fixings, gamma)
+
+    def evaluate(part: Options) -> Outcome:
+        if part.expiries[0] >= options.expiries[running].min(initial=np.inf):
+            return _unsettled(part, model, schedule, average, fixings, gamma)
+        return _settled(part, schedule, average, fixings)
+
+    return in_parts(options, running, evaluate)
 
 
-def _unsettled(options: Options, model: Model, schedule: Schedule, average: str, fixings: tuple[float, ...]) -> Outcome:
+def _unsettled(
+    options: Options, model: Model, schedule: Schedule, average: str, fixings: tuple[float, ...], gamma: bool
+) -> Outcome:
+    if model.leverage:
+        from heston_xl.products.simulated import simulated_asian
+
+        return simulated_asian(options, model, schedule, average, fixings, gamma)
     if average == "GEOMETRIC":
         return evaluate_geometric_asian(options, model, schedule, fixings)
     from heston_xl.products.arithmetic_asian import evaluate_arithmetic_asian

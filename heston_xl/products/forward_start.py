@@ -60,7 +60,17 @@ def evaluate_forward_vol(options: Options, model: Model, pays: str) -> Outcome:
     return evaluate_forward_start(options, model, pays, with_vol=True)
 
 
-def evaluate_forward_start(options: Options, model: Model, pays: str, with_vol: bool = False) -> Outcome:
+def evaluate_forward_start(
+    options: Options, model: Model, pays: str, with_vol: bool = False, gamma: bool = False
+) -> Outcome:
+    if model.leverage and not with_vol:
+        from heston_xl.products.simulated import simulated_forward_start
+
+        beneath = model.with_leverage(None)
+        return simulated_forward_start(
+            options, model, pays, gamma, lambda part: evaluate_forward_start(part, beneath, pays)
+        )
+    model.require_no_leverage("a forward start's vol")
     expiries, in_shares = options.expiries, pays == "SHARES"
     starts = np.minimum(options.row(START), expiries)
     require_periods_within(model, (expiries, starts))

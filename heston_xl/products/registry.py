@@ -120,6 +120,11 @@ class Product:
         """Under that model."""
         return self.engines[model.leverage is not None]
 
+    def bumped(self, model: Model) -> tuple[str, ...]:
+        """The Greeks that do not come with its price."""
+        simulated = self.engine(model) == "simulation"
+        return tuple(name for name in GREEKS if simulated or name not in self.outputs)
+
     def code(self, name: str) -> Callable[..., Any]:
         """A function of its module, which is loaded now if it has not been."""
         found: Callable[..., Any] = resolve_name(f"{__package__}.{self.module}:{name}")
@@ -184,6 +189,7 @@ VARIANCE = Product(
     outputs={
         "variance": "The expected annual variance: with dates, Σ(log return)² / expiry.",
         "volatility": "The expected square root of the annual variance, always sampled continuously.",
+        "error": "The standard error of the variance. It is 0 unless a leverage has it simulated.",
     },
 )
 AMERICAN = Product(

@@ -34,11 +34,14 @@ class MoreGreeks:
     def __getattr__(self, name: str) -> Any:
         if name not in _WITH_THE_PRICE:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        bumped = self._contracts.product.bumped(self._contracts.model)
+        if name in bumped:
+            return vars(self).setdefault(name, self._output(name))
         options = self._contracts.options._replace(greeks=True)
         values = self._contracts._replace(options=options).evaluate().unwrap(options)
         if name not in values:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-        vars(self).update({each: values[each] for each in _WITH_THE_PRICE})
+        vars(self).update({each: values[each] for each in _WITH_THE_PRICE if each not in bumped})
         return values[name]
 
     def _output(self, name: str) -> Floats:

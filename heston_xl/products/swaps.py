@@ -17,16 +17,23 @@ from heston_xl.products.timeline import by_expiry
 from heston_xl.products.variance import moments_of_returns
 
 _BUSINESS_DAYS = 252
-# No formula gives the mean root of sampled variance. Its tangent has an exact value, so only the rest is simulated.
+# No formula gives the mean root of sampled variance. Without a leverage its tangent has an exact value, so only the
+# rest is simulated.
 _ROOT_LESS_TANGENT = "LET(v,annual*SUMSQ(LN(1+returns)),SQRT(realised+v)-slope*v)"
 
 
-def evaluate_variance_swap(options: Options, model: Model, schedule: Schedule, last_close: float | None) -> Outcome:
+def evaluate_variance_swap(
+    options: Options, model: Model, schedule: Schedule, last_close: float | None, gamma: bool = False
+) -> Outcome:
     """Of the sum of the squared log returns to each date, paid at the expiry.
 
     The first runs from `last_close`. With none, the sampling starts at the first date.
     """
-    price, delta, gamma = np.zeros((3, options.size))
+    if model.leverage:
+        from heston_xl.products.simulated import simulated_variance_swap
+
+        return simulated_variance_swap(options, model, schedule, last_close, gamma)
+    price, delta, curvature = np.zeros((3, options.size))
     for expiry, places in by_expiry(options):
         ends, spots = schedule.until(expiry), options.spots[places]
         rate, dividend = (options.curve(term, int(places[0])) for term in (rules.RATE, rules.DIVIDEND))
@@ -43,9 +50,9 @@ def evaluate_variance_swap(options: Options, model: Model, schedule: Schedule, l
         else:
             moved = np.log(spots / last_close)
             price[places] = squares.sum() + moved * (moved + 2 * first_mean)
-            delta[places], gamma[places] = 2 * (moved + first_mean) / spots, 2 * (1 - moved - first_mean) / spots**2
+            delta[places], curvature[places] = 2 * (moved + first_mean) / spots, 2 * (1 - moved - first_mean) / spots**2
     discounts = np.exp(-options.rates * options.expiries)
-    return Outcome({"price": discounts * price, "delta": discounts * delta, "gamma": discounts * gamma}, {})
+    return Outcome({"price": discounts * price, "delta": discounts * delta, "gamma": discounts * curvature}, {})
 
 
 class _Sampled(NamedTuple):
@@ -86,11 +93,14 @@ def age_volatility_swap(trade: Trade, past: History) -> Aged:
     if to_come is None:
         return past.paying(math.sqrt(realised) - trade.strike, trade.expiry)
     schedule, last_close = to_come.terms
-    expected = annual * float(moments_of_returns(past.model, np.array([to_come.expiry]))[MEAN_SQUARE, 0])
-    slope = 0.5 / math.sqrt(max(realised + expected, 1e-4))
+    slope = 0.0
+    if not past.model.leverage:
+        expected = annual * float(moments_of_returns(past.model, np.array([to_come.expiry]))[MEAN_SQUARE, 0])
+        slope = 0.5 / math.sqrt(max(realised + expected, 1e-4))
     fixings = Past(initial=last_close) if last_close else Past(start=schedule.times[0])
     named = ("annual", annual), ("realised", realised), ("slope", slope)
     rest = typed.leg_of(
         read_formula(_ROOT_LESS_TANGENT, free_names=True), to_come.expiry, 1.0, schedule, fixings, named
     )
-    return Aged(LIVE, (rest, to_come._replace(weight=annual * slope), *past.paying(-trade.strike, trade.expiry).legs))
+    tangent = [to_come._replace(weight=annual * slope)] if slope else []
+    return Aged(LIVE, (rest, *tangent, *past.paying(-trade.strike, trade.expiry).legs))

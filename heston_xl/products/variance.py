@@ -10,7 +10,7 @@ from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model
 from heston_xl.core.options import Options, describe
-from heston_xl.core.outcome import Outcome
+from heston_xl.core.outcome import Outcome, in_parts
 from heston_xl.core.rows import DT, JUMP_MEAN, JUMP_RATE, JUMP_VOL, RHO, ROWS, SCALE
 from heston_xl.core.schedule import Schedule
 from heston_xl.core.timeline import SAME_TIME, expected_variances
@@ -35,10 +35,14 @@ _WEIGHTS = _STEP / (2.0 * np.sqrt(math.pi * _NODES))
 
 @dataclass(frozen=True)
 class FairStrikes(AllGreeks):
-    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%. The Greeks are those of `variance`."""
+    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%. The Greeks are those of `variance`.
+
+    So is the standard `error`, which is 0 unless a leverage has it simulated.
+    """
 
     variance: Floats
     volatility: Floats
+    error: Floats | float = 0.0
 
 
 def variance(
@@ -59,8 +63,9 @@ def variance(
     return FairStrikes.of(contracts, contracts.evaluate().unwrap(contracts.options))
 
 
-def evaluate_variance(options: Options, model: Model, schedule: Schedule | None) -> Outcome:
-    model.require_no_leverage("a swap's formula")
+def evaluate_variance(options: Options, model: Model, schedule: Schedule | None, gamma: bool = False) -> Outcome:
+    if model.leverage:
+        return in_parts(options, options.expiries, lambda part: _under_leverage(part, model, schedule, gamma))
     require_periods_within(model, (options.expiries,), schedule)
     variances, volatilities = np.empty((2, options.size))
     carry, faults = np.empty(0) if schedule is None else flat_carry(options), {}
@@ -86,7 +91,17 @@ def evaluate_variance(options: Options, model: Model, schedule: Schedule | None)
     for index in (~(np.isfinite(variances) & np.isfinite(volatilities))).nonzero()[0].tolist():
         reason = f"{describe(options, index)} cannot be valued: the inputs are too extreme"
         faults.setdefault(index, HestonError(Ifail.NOT_COMPUTABLE, reason))
-    return Outcome({"variance": variances, "volatility": volatilities}, faults)
+    return Outcome({"variance": variances, "volatility": volatilities, "error": np.zeros(options.size)}, faults)
+
+
+def _under_leverage(options: Options, model: Model, schedule: Schedule | None, gamma: bool) -> Outcome:
+    """For one expiry."""
+    from heston_xl.products.simulated import simulated_variance
+
+    if options.expiries[0] > SAME_TIME or model.leverage is None:
+        return simulated_variance(options, model, schedule, gamma)
+    vols = model.leverage.at(0.0, options.spots) * model.intervals[SCALE, 0] * math.sqrt(model.initial_variance)
+    return Outcome({"variance": vols**2, "volatility": vols, "error": np.zeros(options.size)}, {})
 
 
 def _jump_variances(intervals: Floats) -> Floats:

@@ -145,6 +145,12 @@ def steps_to(model: Model, times: Floats, log_growth: LogGrowth, settings: Setti
     return steps.with_total(settings.steps or min(steps.total, limits.MAX_STEPS))
 
 
+def variance_today(model: Model, spot: float) -> float:
+    """The instantaneous variance of the diffusion."""
+    leverage = model.leverage.at(0.0, spot) if model.leverage else 1.0
+    return float(model.initial_variance * (leverage * model.intervals[SCALE, 0]) ** 2)
+
+
 class Recorder:
     """Simulates on some steps. If `paired`, it draws as twice as many steps would, and so follows their paths.
 
@@ -163,16 +169,19 @@ class Recorder:
         self.stops = Stops((1 + paired) * ends, carries, firsts_by_date(jumps, len(ends)))
         self.weighs_jumps = bool((jumps[:, EXPECTED] != jumps[:, OWN]).any())
         self.dates, self.with_variances, self.branches = len(ends), with_variances, steps.branches
-        blocks = min(_VALUES_IN_A_RECORD / (PATHS * self.dates), _MOST_BLOCKS)
+        # The same for two that are paired.
+        blocks = min(
+            _VALUES_IN_A_RECORD / (PATHS * (len(self.process.steps) if leverage else self.dates)), _MOST_BLOCKS
+        )
         self.most_paths = PATHS * math.ceil(blocks / self.branches)
 
-    def ratios(self, record: Record, spot: float) -> Floats:
-        """Of the paths that start from `spot`. Only under a leverage do they depend on it."""
+    def paths_from(self, record: Record, spot: float) -> tuple[Floats, Floats]:
+        """The ratios and the variances of the paths from `spot`, which matters only under a leverage."""
         if self.local is None:
-            return record.ratios
-        ratios = np.empty(record.ratios.shape)
-        _require_sound(lever(self.local, record.moves, math.log(spot), ratios))
-        return ratios
+            return record.ratios, record.variances
+        ratios, variances = np.empty(record.ratios.shape), record.variances.copy()
+        _require_sound(lever(self.local, record.moves, math.log(spot), ratios, variances))
+        return ratios, variances
 
     def trunks(self, paths: int) -> int:
         """The paths of the variance that give at least so many of the spot. Those that branch fill whole blocks."""

@@ -32,8 +32,11 @@ class LocalSteps(NamedTuple):
 
 
 @kernel
-def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats) -> bool:
-    """From the `moves` of a record to its `ratios` under the leverage. False if a path has overflowed."""
+def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats, variances: Floats) -> bool:
+    """From the `moves` of a record to its `ratios` under the leverage. Any `variances` are multiplied by its square.
+
+    False if a path has overflowed.
+    """
     cells, sound = steps.cells, 0
     xs, before, ys, spare = np.empty(PATHS), np.empty(PATHS), np.empty(PATHS), np.empty((2, PATHS))
     places = np.empty(PATHS, np.int64)
@@ -56,6 +59,8 @@ def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats) -> 
             if n + 1 == steps.ends[date] or first != steps.slices[n + 1, 0]:
                 _leave(cells, ys, places, spare, xs)
             if n + 1 == steps.ends[date]:
+                for i in range(PATHS if variances.shape[1] else 0):
+                    variances[block, date, i] /= (cells[places[i], INVERSE] * spare[1, i]) ** 2
                 target, date = ratios[block, date], date + 1
                 for i in range(PATHS):
                     target[i] = exp(xs[i] - before[i])

@@ -90,6 +90,10 @@ def monte_carlo(
 
 def evaluate_monte_carlo(options: Options, model: Model, settings: Settings, most_work: float = np.inf) -> Outcome:
     """All of OUTPUTS. `most_work` caps the path-steps of the whole call."""
+    if model.leverage:
+        from heston_xl.products.simulated import simulated_european
+
+        return apart_from_expired(options, lambda live: simulated_european(live, model, settings, most_work), _settled)
     return apart_from_expired(options, lambda live: _simulated(live, model, settings, most_work), _settled)
 
 

@@ -11,6 +11,8 @@ from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.products.payoffs.valuer import Sampler, Terms
 
 SMALLEST_INC, _WIDEST_INC = 1e-6, 0.01
+# Controls leave too little error to hide a bias from the default. Without a jump, a narrower bump adds no noise.
+NARROWING = 16.0
 _MOST_PATHS = 8192
 # A narrower bump shows a gross bias. A wider one shows a small bias, through much less noise.
 _MULTIPLES = np.array([[0.25], [2.0]])

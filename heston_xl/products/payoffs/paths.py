@@ -11,10 +11,9 @@ from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import Options, read_options
-from heston_xl.core.rows import SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
 from heston_xl.core.today import as_of
-from heston_xl.engines.simulation.dated import Recorder, steps_to
+from heston_xl.engines.simulation.dated import Recorder, steps_to, variance_today
 from heston_xl.engines.simulation.settings import NUMBERS, Settings, read_settings, read_whole
 from heston_xl.engines.simulation.sources import Draws
 from heston_xl.kernels import threads
@@ -80,7 +79,7 @@ def evaluate_paths(
     limits.require_within("paths x dates", settings.paths * len(observed.dates), most_values)
     spots, variances = np.empty((2, settings.paths, len(observed.dates)))
     if not observed.times[-1]:
-        spots[:], variances[:] = spot, model.initial_variance * model.intervals[SCALE, 0] ** 2
+        spots[:], variances[:] = spot, variance_today(model, spot)
         return Paths(spots, variances, observed.dates)
     steps = steps_to(model, observed.times, observed.log_growth, settings)
     limits.require_within("the work in path-steps (paths x steps)", settings.paths * steps.total, most_work)
@@ -94,10 +93,8 @@ def evaluate_paths(
         if start >= settings.paths:
             return
         for record, count in recorder.records(draws.source(number), min(piece.paths, settings.paths - start), NO_DRIFT):
-            for whole, blocks in (
-                (spots, np.cumprod(recorder.ratios(record, spot), axis=1) * spot),
-                (variances, record.variances),
-            ):
+            ratios, own = recorder.paths_from(record, spot)
+            for whole, blocks in ((spots, np.cumprod(ratios, axis=1) * spot), (variances, own)):
                 whole[start : start + count] = np.concatenate(blocks.swapaxes(1, 2))[:count, : len(observed.dates)]
             start += count
 

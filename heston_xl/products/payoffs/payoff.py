@@ -6,22 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heston_xl.core import limits, rules
-from heston_xl.core.arrays import Ints
+from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
 from heston_xl.core.options import SPOT_TERMS, Options, read_options
 from heston_xl.core.outcome import Outcome
-from heston_xl.core.rows import SCALE
 from heston_xl.core.schedule import Schedule, read_schedule
 from heston_xl.core.today import as_of
-from heston_xl.engines.simulation.dated import TimeSteps, steps_to
+from heston_xl.engines.simulation.dated import TimeSteps, steps_to, variance_today
 from heston_xl.engines.simulation.estimates import errors_to_cover
 from heston_xl.engines.simulation.settings import Settings, read_settings
 from heston_xl.engines.simulation.sources import replicates
 from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.products import contracts, registry
 from heston_xl.products.european.monte_carlo import OUTPUTS, MonteCarloResult
-from heston_xl.products.payoffs.bump import SMALLEST_INC, default_inc
+from heston_xl.products.payoffs.bump import NARROWING, SMALLEST_INC, default_inc
 from heston_xl.products.payoffs.learning import LEARNING_PATHS, SAMPLE_PATHS
 from heston_xl.products.payoffs.observations import Observations, Past, check_past, observations_of
 from heston_xl.products.payoffs.program import Plan, plan_of
@@ -122,7 +121,9 @@ def evaluate_payoff(
     """
     if past:
         check_past(past)
-    formula, frozen = formula.given(named), options.frozen
+    frozen = options.frozen
+    keys = [(formula, each) for each in frozen.ids.tolist()] if frozen else []
+    formula = formula.given(named)
     groups, needs_dates = _groups(options, most_work), any(map(formula.reads, _ROWS))
 
     def planned(members: Ints) -> _Run:
@@ -144,7 +145,7 @@ def evaluate_payoff(
         work += known.get(alike, 0.0)
         limits.require_within(_WORK, work, most_work)
 
-    whole, keys = Results(options.size), [("payoff", each) for each in frozen.ids.tolist()] if frozen else []
+    whole = Results(options.size)
     earlier = [frozen.choices.get(key) for key in keys] if frozen and frozen.bumps else [None] * options.size
     in_full = bool(frozen and frozen.in_full)
     initials = [
@@ -207,8 +208,10 @@ def _valued(
     """By `choices`, if they all suit these dates. Otherwise afresh, on up to `room` times the steps of `run`."""
     if run.steps is None:
         return _settled(run, contracts, model)
+    narrowing = NARROWING if settings.method == "RM" and not (settings.inc or run.plan.discontinuous) else 1.0
     settings = settings._replace(inc=settings.inc or default_inc(run.steps))
-    simulation = Simulation(run.plan, run.observed, contracts, settings, with_delta, gamma)
+    inc = max(settings.inc / narrowing, SMALLEST_INC) * with_delta
+    simulation = Simulation(run.plan, run.observed, contracts, settings, inc, gamma)
     kept = [choice for choice in choices if choice and len(choice.steps.ends) >= len(run.steps.ends)]
     if len(kept) == len(choices):
         return simulation.rerun(kept, model, in_full)
@@ -217,8 +220,12 @@ def _valued(
 
 def _settled(run: _Run, contracts: Terms, model: Model) -> Results:
     valuer, ones, results = Valuer(run.plan, run.observed), np.ones((1, 1, PATHS)), Results(len(contracts.spots))
-    variances = ones * model.initial_variance * model.intervals[SCALE, 0] ** 2
-    near, wide = (valuer.values(ones, variances, 1, contracts, n * _EXPIRY_DAY_INC, valuer.memory()) for n in (1, 2))
+
+    def valued(inc: float, some: Terms) -> Floats:
+        return valuer.values(ones, ones * variance_today(model, some.spots[0]), 1, some, inc, valuer.memory())
+
+    each = [contracts.take([index]) for index in range(len(contracts.spots))] if model.leverage else [contracts]
+    near, wide = (np.concatenate([valued(n * _EXPIRY_DAY_INC, some) for some in each]) for n in (1, 2))
     # The mean of the slopes on the two sides, in which a jump at the spot cancels.
     results.means[:2] = near[:, 0, 0], 2 * wide[:, 1, 0] - near[:, 1, 0]
     results.batches[:] = near[:, 0, :1]

@@ -61,12 +61,12 @@ class Simulation:
     """Each option's result is the same as it would be alone. Those that choose alike share their paths."""
 
     def __init__(
-        self, plan: Plan, observed: Observations, contracts: Terms, settings: Settings, delta: bool, gamma: bool
+        self, plan: Plan, observed: Observations, contracts: Terms, settings: Settings, inc: float, gamma: bool
     ) -> None:
         self.plan, self.observed, self.contracts, self.with_gamma = plan, observed, contracts, gamma
         self.settings, self.results = settings, Results(len(contracts.strikes))
-        # Choices are made as if for a delta, so that the price is the same without one.
-        self.estimating = settings._replace(inc=settings.inc * delta)
+        # The delta's own `inc` may be narrower, or 0 for none. Choices ignore it, so that the price is the same.
+        self.estimating = settings._replace(inc=inc)
 
     def run(self, steps: TimeSteps, most_steps: float) -> Results:
         """From `steps`, refined up to `most_steps`."""

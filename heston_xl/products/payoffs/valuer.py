@@ -101,11 +101,8 @@ class Sampler(Valuer):
         out = np.empty((len(contracts.spots), 2, -(-paths // LANES) * LANES))
 
         def from_spot(alike: Terms, factor: float) -> Floats:
-            ratios, moved = (
-                self.recorder.ratios(record, alike.spots[0] * factor),
-                alike._replace(spots=alike.spots * factor),
-            )
-            return self.values(ratios, record.variances, paths, moved, 0.0, memory)
+            moved = alike._replace(spots=alike.spots * factor)
+            return self.values(*self.recorder.paths_from(record, moved.spots[0]), paths, moved, 0.0, memory)
 
         for spot in np.unique(contracts.spots).tolist():
             alike = contracts.take(places := np.flatnonzero(contracts.spots == spot))

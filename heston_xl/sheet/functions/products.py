@@ -65,9 +65,7 @@ def _outputs(
 
 def evaluator(product: Product, model: Model, terms: tuple[Any, ...], outputs: Sequence[str]) -> Evaluate:
     """Calls that differ only in `show` share their work, unless one wants what does not come with the price."""
-    extras = tuple(
-        name for name in outputs if name in product.on_request or (name in GREEKS and name not in product.outputs)
-    )
+    extras = tuple(name for name in outputs if name in product.on_request or name in product.bumped(model))
     greeks = any(name in ("delta", "gamma", "vega") for name in outputs) or product is registry.PAYOFF
     return flagging_slips(
         lambda options: shared(_outputs, options._replace(greeks=greeks), product, model, terms, extras), model
