@@ -41,6 +41,8 @@ _ROOT = (
     "2*SQRT(squares)-SQRT(ABS(squares+2*SUM((1-MOD(n,2))*r*INDEX(r,n-1)))))"
 )
 _PAIRS_IN_A_YEAR = 64
+# Each path takes every step for three spots, and the controls beneath the leverage make up for having fewer.
+_SETTINGS = Settings(paths=32_768)
 
 
 def _typed(
@@ -50,7 +52,7 @@ def _typed(
     schedule: Schedule | None = None,
     past: Past | None = None,
     gamma: bool = False,
-    settings: Settings = Settings(),  # noqa: B008
+    settings: Settings = _SETTINGS,
     most_work: float = limits.MAX_SHEET_PATH_STEPS,
     **named: float,
 ) -> Outcome:

@@ -197,7 +197,7 @@ class Recorder:
             np.empty((COMPONENTS, blocks * PATHS)),
             np.empty(blocks * PATHS),
             np.empty((2, blocks, PATHS)),
-            np.empty((blocks, stepwise, 2, PATHS)),
+            np.empty((blocks, stepwise, 3, PATHS)),
             self.branches,
         )
         for start in range(0, paths, self.most_paths):
@@ -211,7 +211,8 @@ class Recorder:
 def _at_dates(record: Record, paths: int, local: LocalSteps) -> Record:
     """From one that has every step."""
     moves, firsts = record.moves[: math.ceil(paths / PATHS)], np.append(0, local.ends[:-1])
-    logs = np.add.reduceat(moves[:, :, 0], firsts, axis=1) + np.add.reduceat(local.carries, firsts)[:, None]
+    logs = np.stack([part.sum(axis=1) for part in np.split(moves[:, :, 0], firsts[1:], axis=1)], axis=1)
+    logs += np.add.reduceat(local.carries, firsts)[:, None]
     variances = record.variances[: len(moves)].take(local.ends[: record.variances.shape[1]] - 1, axis=1)
     return record._replace(ratios=np.exp(logs, order="C"), variances=variances, moves=moves)
 

@@ -23,6 +23,7 @@ from heston_xl.kernels.simulation.block import (
     PERIODS,
     ROWS,
     SPREAD,
+    START,
     SUMS,
     UNSHIFTED,
     VARIANCE,
@@ -68,7 +69,8 @@ class Record(NamedTuple):
     path, and then the normal that it multiplies.
 
     `moves` may have no steps. Otherwise every step must be a date, and it is filled in place of `ratios`. Its axes are
-    block, step, then the change in the log of the forward and its quadratic variation, and path.
+    block, step, kind and path. The kinds are the change in the log of the forward, its quadratic variation, and the
+    part of that which the trapezoid rule puts at the end of the step.
     """
 
     ratios: Floats
@@ -112,7 +114,9 @@ def record_paths(
                 process.jumps[stops.jumps[date] : stops.jumps[date + 1]],
             )
             for i in range(PATHS if out.moves.shape[1] else 0):
-                out.moves[block, date, 1, i] = scale * scale * rows[at(INTEGRATED, i)]
+                v, variation = rows[at(VARIANCE, i)], scale * scale * rows[at(INTEGRATED, i)]
+                out.moves[block, date, 1, i] = variation
+                out.moves[block, date, 2, i] = variation * (v / (rows[at(START, i)] + v + 1e-300))
             if len(jumps):
                 add_jumps(rows, jumps, source.first_block + first + block, source.stream, source.key, False)
             _keep_law(rows, laws[date])

@@ -2,7 +2,8 @@
 
 With x the log of the spot, M the martingale of that model and V its quadratic variation, dx = L dM - L**2 dV / 2 plus
 the carry c. Lamperti's y, the integral of dx / L, takes L off the noise: dy = dM - L (1 + g) dV / 2 + c / L, where g is
-the slope of log L. Heun's rule steps that drift. In a cell between two nodes, 1 / L is linear in y.
+the slope of log L. Heun's rule steps that drift, with each end's own variance, as that moves with y. In a cell
+between two nodes, 1 / L is linear in y.
 """
 
 import math
@@ -48,14 +49,16 @@ def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats, var
             first, carry = steps.slices[n, 0], steps.carries[n]
             if n == 0 or first != steps.slices[n - 1, 0]:
                 _enter(cells, first, steps.slices[n, 1], xs, ys, places)
-            changes, variations = moves[block, n, 0], moves[block, n, 1]
+            changes, variations, at_end = moves[block, n, 0], moves[block, n, 1], moves[block, n, 2]
             for i in range(PATHS):
-                y, variation = ys[i], variations[i]
-                drift = _drift(cells, places[i], y, variation, carry)
-                y += changes[i] + 0.5 * variation + drift
-                place = _walk(cells, places[i], y)
-                ys[i] = y = y + 0.5 * (_drift(cells, place, y, variation, carry) - drift)
-                places[i] = _walk(cells, place, y)
+                by_variation, by_carry = _drifts(cells, places[i], ys[i])
+                spare[0, i], spare[1, i] = by_variation, by_carry
+                ys[i] = y = ys[i] + changes[i] + (0.5 + by_variation) * variations[i] + by_carry * carry
+                places[i] = _walk(cells, places[i], y)
+            for i in range(PATHS):
+                by_variation, by_carry = _drifts(cells, places[i], ys[i])
+                ys[i] = y = ys[i] + (by_variation - spare[0, i]) * at_end[i] + (by_carry - spare[1, i]) * (0.5 * carry)
+                places[i] = _walk(cells, places[i], y)
             if n + 1 == steps.ends[date] or first != steps.slices[n + 1, 0]:
                 _leave(cells, ys, places, spare, xs)
             if n + 1 == steps.ends[date]:
@@ -71,11 +74,11 @@ def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats, var
 
 
 @inline
-def _drift(cells: Floats, place: int, y: float, variation: float, carry: float) -> float:
+def _drifts(cells: Floats, place: int, y: float) -> tuple[float, float]:
+    """Of y, for a unit of V and for one of the carry."""
     cell = np.uint64(place)
     inverse = cells[cell, INVERSE] - cells[cell, SLOPE] * (y - cells[cell, Y])
-    drift: float = carry * inverse - 0.5 * (1.0 + cells[cell, SLOPE]) * variation / inverse
-    return drift
+    return -0.5 * (1.0 + cells[cell, SLOPE]) / inverse, inverse
 
 
 @inline
