@@ -7,10 +7,12 @@ import numpy as np
 from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.leverage import Leverage
 from heston_xl.core.rows import DT
-from heston_xl.kernels.simulation.leverage import SLOPE, LocalSteps
+from heston_xl.kernels.simulation.leverage import HIGH, LOW, SLOPE, LocalSteps
 
 # Over one step, log L may have this variance, for the default paths. The pilot run asks for more steps if it must.
 _VARIANCE_IN_A_STEP, _PATHS = 0.01, 100_000
+# For each factor of e by which the variance has grown, and over the whole term.
+_STEPS_FOR_DELTA, _FEWEST_STEPS = 32, 48
 
 
 @lru_cache(maxsize=8)
@@ -28,7 +30,12 @@ def _cells(leverage: Leverage) -> tuple[Floats, Ints]:
     lowest = cells[firsts[:-1]]
     lowest[:, SLOPE:] = np.stack(np.broadcast_arrays(0.0, -np.inf, ys[firsts[:-1]], xs[firsts[:-1]]), axis=1)
     starts = firsts + np.arange(len(firsts))
-    return np.insert(cells, firsts[:-1], lowest, axis=0), np.stack((starts[:-1], starts[1:] - 1), axis=1)
+    cells = np.insert(cells, firsts[:-1], lowest, axis=0)
+    # The outer cells are flat and endless, so nothing passes from one slice to the next.
+    halves, widths = np.diff(cells[:, SLOPE], prepend=0.0, append=0.0) / 2, cells[:, HIGH] - cells[:, LOW]
+    fineness = 1 / np.maximum(np.minimum(np.append(np.inf, widths), np.append(widths, np.inf)), 1e-150)
+    cells = np.column_stack((cells, -halves[:-1], halves[1:], fineness[:-1], fineness[1:]))
+    return cells, np.stack((starts[:-1], starts[1:] - 1), axis=1)
 
 
 def _slices(leverage: Leverage, lengths: Floats) -> Ints:
@@ -45,7 +52,10 @@ def steps_for_leverage(leverage: Leverage, segments: Floats, variances: Floats, 
     """For each segment, which adds `variances` to the log of the forward beneath: by its slice's steepest cell."""
     cells, slices = _cells(leverage)
     steepest = np.maximum.reduceat(abs(cells[:, SLOPE]), slices[:, 0])[_slices(leverage, segments[DT])]
-    steps: Floats = steepest**2 * variances / _VARIANCE_IN_A_STEP * np.sqrt(paths / _PATHS)
+    # The pilot does not test the delta. Its bias comes early, while the paths are still close to the same few nodes.
+    so_far = np.cumsum(variances) + 1e-300
+    early = _STEPS_FOR_DELTA * variances / so_far + _FEWEST_STEPS * variances / so_far[-1]
+    steps: Floats = np.maximum(steepest**2 * variances / _VARIANCE_IN_A_STEP, early) * np.sqrt(paths / _PATHS)
     return steps
 
 

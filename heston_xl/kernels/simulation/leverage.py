@@ -16,8 +16,12 @@ from heston_xl.kernels.compile import inline, kernel, routine
 from heston_xl.kernels.elementary import exp, log
 from heston_xl.kernels.simulation.block import PATHS
 
-# Of a cell: x, y and 1 / L at one of its nodes; g; its ends in y; and its upper end in x.
-X, Y, INVERSE, SLOPE, LOW, HIGH, HIGH_X = range(7)
+# Of a cell: x, y and 1 / L at one of its nodes; g; its ends in y; and its upper end in x. Then for each end, half the
+# change of g across it, and the inverse width of the narrower cell there.
+X, Y, INVERSE, SLOPE, LOW, HIGH, HIGH_X, BELOW, ABOVE, LOW_FINENESS, HIGH_FINENESS = range(11)
+# g is blended across a node over this many of a step's deviations, or a path would jump as the spot is bumped. This
+# width, sqrt(2 pi) / (4 |zeta(1/2)|), gives a path that starts on a node the right mean time there.
+_BLEND = 0.43
 
 
 class LocalSteps(NamedTuple):
@@ -40,7 +44,7 @@ def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats, var
     """
     cells, sound = steps.cells, 0
     xs, before, ys, spare = np.empty(PATHS), np.empty(PATHS), np.empty(PATHS), np.empty((2, PATHS))
-    places = np.empty(PATHS, np.int64)
+    places, fineness = np.empty(PATHS, np.int64), np.empty(PATHS)
     for block in range(len(ratios)):
         date = 0
         for i in range(PATHS):
@@ -51,12 +55,14 @@ def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats, var
                 _enter(cells, first, steps.slices[n, 1], xs, ys, places)
             changes, variations, at_end = moves[block, n, 0], moves[block, n, 1], moves[block, n, 2]
             for i in range(PATHS):
-                by_variation, by_carry = _drifts(cells, places[i], ys[i])
+                fineness[i] = 1.0 / (_BLEND * math.sqrt(variations[i]) + 1e-150)
+            for i in range(PATHS):
+                by_variation, by_carry = _drifts(cells, places[i], ys[i], fineness[i])
                 spare[0, i], spare[1, i] = by_variation, by_carry
                 ys[i] = y = ys[i] + changes[i] + (0.5 + by_variation) * variations[i] + by_carry * carry
                 places[i] = _walk(cells, places[i], y)
             for i in range(PATHS):
-                by_variation, by_carry = _drifts(cells, places[i], ys[i])
+                by_variation, by_carry = _drifts(cells, places[i], ys[i], fineness[i])
                 ys[i] = y = ys[i] + (by_variation - spare[0, i]) * at_end[i] + (by_carry - spare[1, i]) * (0.5 * carry)
                 places[i] = _walk(cells, places[i], y)
             if n + 1 == steps.ends[date] or first != steps.slices[n + 1, 0]:
@@ -74,11 +80,13 @@ def lever(steps: LocalSteps, moves: Floats, log_spot: float, ratios: Floats, var
 
 
 @inline
-def _drifts(cells: Floats, place: int, y: float) -> tuple[float, float]:
+def _drifts(cells: Floats, place: int, y: float, fineness: float) -> tuple[float, float]:
     """Of y, for a unit of V and for one of the carry."""
     cell = np.uint64(place)
     inverse = cells[cell, INVERSE] - cells[cell, SLOPE] * (y - cells[cell, Y])
-    return -0.5 * (1.0 + cells[cell, SLOPE]) / inverse, inverse
+    below = cells[cell, BELOW] * max(1.0 - (y - cells[cell, LOW]) * max(fineness, cells[cell, LOW_FINENESS]), 0.0)
+    above = cells[cell, ABOVE] * max(1.0 - (cells[cell, HIGH] - y) * max(fineness, cells[cell, HIGH_FINENESS]), 0.0)
+    return -0.5 * (1.0 + cells[cell, SLOPE] + below + above) / inverse, inverse
 
 
 @inline

@@ -275,7 +275,12 @@ def test_the_expiry_day_gives_the_payoff_and_its_slope():
         ("SUM(spots>strike)", MARKET, {}, "passes over a row of TRUE and FALSE"),
         ("final>strike+70", MARKET, {"method": "PLAIN"}, "paths carry its error"),
         ("final*(1+(final>strike))", MARKET, {"inc": 1e-6}, "too few paths carry its delta"),
-        (CALL, (100, 0, 0, 5, hx.Model(0.04, 0.5, 0.04, 1, -0.9)), {"steps": 2}, "2 steps are too few"),
+        (
+            CALL,
+            (100, 0, 0, 5, hx.Model(0.04, 0.5, 0.04, 1, -0.9)),
+            {"steps": 2, "method": "PLAIN"},
+            "2 steps are too few",
+        ),
         (CALL, (100, 0, 0, 10, hx.Model(0.04, 0.5, 0.04, 1, 0.5)), {}, "without bound as the spot rises"),
         ("EXP(final)", MARKET, {}, "paths carry its error"),
         ("1/final", (100, 0, 0, 5, hx.Model(0.04, 0.5, 0.04, 1, -0.9)), {}, "without bound as the spot falls"),

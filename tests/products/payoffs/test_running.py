@@ -138,7 +138,8 @@ def test_delta_does_not_move_initial():
 @pytest.mark.parametrize("first", [0.5 * DAY, 0.2])
 def test_bumps_keep_the_normals_so_their_differences_are_exact_within_a_small_error(generator, first):
     dates, frozen = np.array([first, 0.5, 1.0]), Frozen(np.array([7]), {})
-    base = value(CALL, dates, frozen=frozen, generator=generator).values
+    value(CALL, dates, frozen=frozen, generator=generator)
+    base = value(f"AND(spots<110)*{CALL}", dates, frozen=Frozen(frozen.ids, {}), generator=generator).values
     assert base["batches"].mean() == pytest.approx(base["price"][0], abs=base["price_error"][0])
     assert base["batches"].std(ddof=1) / 32**0.5 == pytest.approx(base["price_error"][0], rel=0.4)
 
