@@ -40,8 +40,8 @@ class TimeSteps(NamedTuple):
     """The model's segments cut at the dates, with the steps in each. `ends` counts the segments up to each date.
 
     `carries` are the logs of the forward's growth from date to date. `graded` steps shrink towards each date: QE's
-    variance has the right law only on scales above that of its last steps. If `weighted`, rare jumps are made common. So
-    many `branches` of the spot share each path of the variance.
+    variance has the right law only on scales above that of its last steps. If `weighted`, rare jumps are made common.
+    So many `branches` of the spot share each path of the variance.
     """
 
     model: Model

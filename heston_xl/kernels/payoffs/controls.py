@@ -52,8 +52,8 @@ def _add_puts(values: Floats, strike: float, shares: Floats, totals: Floats) -> 
 def fit_slopes(among: Floats, least: Floats, slopes: Floats) -> int:
     """Least squares by Cholesky's method, as the BLAS's digits may depend on its threads. Returns the controls used.
 
-    The lower half of `among` has their covariances, and is overwritten. Each row of `slopes` comes as the covariances of
-    a value with them. A control is left out unless it adds a variance of over `least` to those before it.
+    The lower half of `among` has their covariances, and is overwritten. Each row of `slopes` comes as the covariances
+    of a value with them. A control is left out unless it adds a variance of over `least` to those before it.
     """
     used = 0
     for n in range(len(among)):

@@ -68,7 +68,7 @@ class Controls(NamedTuple):
 
 def controls_for(plan: Plan, steps: TimeSteps, ratios: Floats) -> Controls | None:
     """Struck where the paths go: `ratios` are a sample, with the axes date and path."""
-    growths, last = np.cumprod(ratios, axis=0), len(ratios) - 1
+    growths, last = ratios.cumprod(axis=0, dtype=np.float64), len(ratios) - 1
     on_spots = last and plan.operations & {op.GROWTH, op.INITIAL_GROWTH}
     on_returns = last and op.RETURNS in plan.operations and len(ratios) * steps.segments.shape[1] <= _MOST_WORK
     earlier = np.unique(np.linspace(0, last, _MOST_EARLIER_DATES + 1).astype(np.int64))[: -1 if on_spots else 0]
@@ -87,7 +87,7 @@ def _quantiles(values: Floats, levels: Floats) -> Floats:
 def slopes_on(among: Floats, squares: Floats, with_values: Floats) -> tuple[Floats, int]:
     """Least squares: a row of slopes for each row of covariances `with_values`, and how many controls count.
 
-    `among` are the controls' own covariances, and `squares` their mean squares: infinite for one that is not to be used.
+    `among` are the controls' own covariances, and `squares` their mean squares: infinite for one to be left out.
     """
     slopes = np.array(with_values, order="C")
     return slopes, fit_slopes(np.array(among, order="C"), _DISTINCT * squares, slopes)
