@@ -46,7 +46,7 @@ from heston_xl.kernels.simulation.paths import (
 # QE marks a variance of zero with a number far below this.
 _NO_VARIANCE = 1e-100
 # The runs of draws before this one are the branches'.
-MOST_BRANCHES = 16
+MOST_BRANCHES = 32
 
 
 class Stops(NamedTuple):

@@ -18,7 +18,6 @@ from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.kernels.payoffs.operations import VARIANCES
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS, PERIODS
-from heston_xl.kernels.simulation.dated import MOST_BRANCHES
 from heston_xl.kernels.simulation.paths import period_of
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
 from heston_xl.products.payoffs.controls import Controls, controls_for, slopes_on
@@ -37,7 +36,7 @@ _MULTIPLES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 _WORTHWHILE, _WORTHWHILE_IF_QUASI = np.array([0.8, 1.25]), np.array([0.125, 0.75])
 
 # Controls are fitted on at least so many paths of the variance, and branches are tried on so many.
-FEWEST_TRUNKS, _TRIAL_TRUNKS = 8192, 1024
+FEWEST_TRUNKS, _TRIAL_TRUNKS, _TRIAL_BRANCHES = 8192, 1024, 8
 # Branches may cost this many times their trunk, and leave these multiples of the variances of the price and the delta.
 _BRANCHING_COST, _BRANCHED = 2.0, np.array([1.0, 1.25])
 # Where controls leave only this share of that, there are twice as many branches.
@@ -122,7 +121,7 @@ class Learner:
         most = min(settings.paths / FEWEST_TRUNKS, _BRANCHING_COST * steps.total / (plan.cost(1) + len(steps.ends)))
         if settings.generator != "PHILOX" or VARIANCES in plan.operations or steps.model.leverage:
             most = 1
-        branches = 2 ** int(math.log2(min(max(most, 1), MOST_BRANCHES // 2)))
+        branches = 2 ** int(math.log2(min(max(most, 1), _TRIAL_BRANCHES)))
         sampler = Sampler(plan, self.sampler.observed, self.sampler.steps._replace(branches=branches))
         try:
             records = self.sampler.recorder.records(source, SAMPLE_PATHS, drift)

@@ -16,6 +16,7 @@ from heston_xl.engines.simulation.settings import Settings
 from heston_xl.kernels import threads
 from heston_xl.kernels.payoffs.sums import BATCHES
 from heston_xl.kernels.simulation.block import PATHS
+from heston_xl.kernels.simulation.dated import MOST_BRANCHES
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
 from heston_xl.products.payoffs.accuracy import warnings_about
 from heston_xl.products.payoffs.controls import Controls
@@ -31,6 +32,7 @@ _ROUNDING = 1e-13
 _FEWEST_FOR_A_DRIFT = 100
 # The share of the paths that a bump or a gamma takes: twice that where they branch.
 _SHARE_FOR_GREEKS = 1 / 4
+_MORE_BRANCHES = 4
 
 
 class Choice(NamedTuple):
@@ -94,8 +96,15 @@ class Simulation:
         self.results.choices.update(enumerate(choices))
         for members in self._alike(self.results.choices):
             steps = choices[members[0]].steps.moved(model, self.observed.times, self.observed.log_growth)
-            sampler = Sampler(self.plan, self.observed, steps)
             settings = self.estimating if in_full else _for_greeks(self.settings, steps)._replace(inc=0.0)
+            if self.plan.discontinuous and steps.branches > 1 and not in_full:
+                # The noise of a difference is then in the few branches that cross a jump.
+                more = min(_MORE_BRANCHES, MOST_BRANCHES // steps.branches)
+                steps, settings = (
+                    steps._replace(branches=more * steps.branches),
+                    settings._replace(paths=more * settings.paths),
+                )
+            sampler = Sampler(self.plan, self.observed, steps)
             self._estimate(sampler, members, settings)
             self._add_gamma(sampler, members)
         return self.results

@@ -89,9 +89,9 @@ def _declared(product: Product) -> Function:
         product.rules,
         prepare,
         {**product.outputs, **GREEKS},
-        shown=1 if "price" in product.outputs else len(product.outputs),
+        shown=1 if "price" in product.outputs else len(product.outputs) - 1,
         warm_up=[_WARM_UPS[product]] if product in _WARM_UPS else [],
-        added=[name for name in GREEKS if name not in product.outputs],
+        added=["error"] * ("price" not in product.outputs) + [name for name in GREEKS if name not in product.outputs],
         later=tuple(map(_argument, product.later)),
     )
 
