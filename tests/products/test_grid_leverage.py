@@ -1,5 +1,7 @@
 """Products under a leverage, against another solver, Heston's formulas, and the backward march against the forward."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -113,3 +115,10 @@ def test_a_leverage_of_one_leaves_a_book_its_risk():
     for name, arguments in (("HESTON_BUCKETS", ("3M, 1Y", "vega")), ("HESTON_LADDER", (0.05, 0.02, 0, "value"))):
         found, exact = (np.array(checked(call(name, trades, on, *arguments))) for on in (local, MARKET))
         assert found == pytest.approx(exact, abs=0.005 * abs(exact).max()), name
+
+
+@pytest.mark.parametrize("value", [hx.greeks, hx.american, partial(hx.barrier, lower=70)])
+def test_gamma_pays_for_theta_even_at_a_kink_of_the_leverage(value):
+    nodes = {"local_until": [0.02] * 3 + [1], "local_spot": [97, 100, 103, 100], "leverage": [1, 1.2, 1, 1]}
+    found = value("C", 102, 100, 0, 1e-12, 1, hx.Model(0.04, 1, 0.04, 0, 0, **nodes))
+    assert found.gamma * (1.2 * 0.2 * 100) ** 2 / 2 == pytest.approx(-found.theta, rel=0.02)

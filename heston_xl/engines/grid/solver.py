@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Bools, Floats
-from heston_xl.engines.grid.leverage import leverages_on
+from heston_xl.engines.grid.leverage import gamma_factors, leverages_on
 from heston_xl.engines.grid.meshes import Axis, barrier_logs, require_sound, spot_axis, variance_axis
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.resolution import RESOLUTIONS
@@ -16,7 +16,7 @@ from heston_xl.engines.grid.time_grid import TimeGrid
 from heston_xl.kernels import threads
 from heston_xl.kernels.grid.interpolation import read_off
 from heston_xl.kernels.grid.jumps import new_jump_tables
-from heston_xl.kernels.grid.layout import DROP, LEVERAGE, READINGS, SLOPE, VALUE
+from heston_xl.kernels.grid.layout import CURVATURE, DROP, LEVERAGE, READINGS, SLOPE, VALUE
 from heston_xl.kernels.grid.march import march, new_fields
 
 # At level 1.
@@ -122,6 +122,8 @@ class Solver:
 
         readings = np.empty((READINGS, len(spots)))
         read_off(fields[0], x, v, spots, today, readings)
+        if problem.model.leverage:
+            readings[CURVATURE] *= gamma_factors(x, leverages[0], spots, problem.model.leverage.at(0.0, spots))
         if problem.american:
             # Interpolation would carry ripples from the boundary of exercise well into it.
             # More variance never favours exercise, so a cell's upper side decides.

@@ -4,11 +4,12 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.engines.grid.forward import todays_chances
+from heston_xl.engines.grid.leverage import gamma_factors
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.solver import Mesh, Solver
 from heston_xl.kernels.grid.conditions import TRICKLE
 from heston_xl.kernels.grid.forward import FIELDS, march_forward, read_strikes
-from heston_xl.kernels.grid.layout import KNOCK, LEVERAGE, READINGS, VALUE
+from heston_xl.kernels.grid.layout import CURVATURE, KNOCK, LEVERAGE, READINGS, VALUE
 from heston_xl.kernels.grid.sweeps import empty_fields
 
 # Of the derivatives to the spot and the variance that each reading is.
@@ -47,6 +48,9 @@ class StrikeSolver(Solver):
                     hit += sums[0, ~is_alive].sum()
                     sums[0, ~is_alive], fields[0, 1 : len(x) + 1][~is_alive] = 0.0, TRICKLE
             readings[row] = _payoffs(sums, x, strikes, problem.sign) + problem.cash * sums.sum() + problem.rebate * hit
+        if problem.model.leverage:
+            own = problem.spots[:1]
+            readings[CURVATURE] *= gamma_factors(x, leverages[0], own, problem.model.leverage.at(0.0, own))
         return readings
 
 

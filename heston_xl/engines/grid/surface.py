@@ -24,6 +24,7 @@ from heston_xl.engines.grid.forward import (
     switches_of,
 )
 from heston_xl.engines.grid.frozen import Choice, store, stored
+from heston_xl.engines.grid.leverage import gamma_factors
 from heston_xl.engines.grid.refinement import LEVELS, MOST_WORK, MOST_WORK_FOR_GREEKS, correction_of, unmet
 from heston_xl.engines.grid.spread import FARTHEST
 from heston_xl.kernels import threads
@@ -79,6 +80,10 @@ class _Chain(NamedTuple):
         for each, out in zip(orders, readings, strict=True):
             sums = grid.march(grid.start(*each), leverages, grid.ends[breaks])
             read_strikes(sums, grid.x, rows.astype(np.int64), np.ascontiguousarray(strikes), out)
+            if each[0] == 2 and (leverage := self.underlying.model.leverage):
+                out *= gamma_factors(
+                    grid.x, leverages[0], np.ones(1), leverage.at(0.0, np.array([self.underlying.spot]))
+                )
         return readings
 
 
