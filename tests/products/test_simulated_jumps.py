@@ -65,3 +65,9 @@ def test_a_typed_payoffs_greeks_under_jumps_are_the_europeans():
     exact = hx.greeks("P", 95, *MARKET, BY_INTERVAL)
     for name, share in (("gamma", 0.06), ("vega", 0.05), ("atm_vega", 0.05), ("theta", 0.15), ("rho", 0.03)):
         assert getattr(found, name) == pytest.approx(getattr(exact, name), rel=share), name
+
+
+@pytest.mark.parametrize(("rate", "mean", "ifail"), [(1, 800, 15), (1e9, -1e-5, 25)])
+def test_jumps_too_large_or_too_many_to_simulate_are_refused(rate, mean, ifail):
+    with pytest.raises(hx.HestonError, match=f"IFAIL={ifail}: the .*jumps"):
+        hx.payoff("final", None, *MARKET, hx.Model(0.04, 1, 0.04, 0.3, 0, None, rate, mean, 0))

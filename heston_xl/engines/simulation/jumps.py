@@ -4,6 +4,7 @@ import numpy as np
 
 from heston_xl.core import limits
 from heston_xl.core.arrays import Floats, Ints
+from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.rows import DT, JUMP_MEAN, JUMP_RATE, JUMP_VOL, ROWS
 from heston_xl.kernels.simulation.jumps import DATES_LEFT, EXPECTED, JUMP_VARIANCE, LOG_GROWTH, NO_JUMPS, OWN
 
@@ -29,7 +30,10 @@ def jump_table(segments: Floats, ends: Ints | None = None) -> Floats:
         firsts = np.flatnonzero(np.diff(laws, prepend=np.nan).any(axis=0))
         (left, means, variances), counts = laws[:, firsts], np.add.reduceat(counts[counts > _FEWEST], firsts)
         places, growths = np.searchsorted(-left, -left, "right") - 1 - np.arange(len(left)), means + variances / 2
-        return np.stack((left, places, counts, counts, growths, variances, counts * np.expm1(growths)), axis=1)
+        table = np.stack((left, places, counts, counts, growths, variances, counts * np.expm1(growths)), axis=1)
+    if not np.isfinite(table).all():
+        raise HestonError(Ifail.NOT_COMPUTABLE, "the jumps are too large to simulate")
+    return table
 
 
 def tilted(jumps: Floats, power: float) -> Floats:

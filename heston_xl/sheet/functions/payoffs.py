@@ -35,6 +35,10 @@ _PATH_OUTPUTS = {
     "variances": "The instantaneous variance, in the same shape: 0.04 is a vol of 20%.",
     "dates": "The dates in years, as one row.",
 }
+_WITH_A_LEVERAGE = [
+    ["v0", "kappa", "theta", "xi", "rho", "local_until", "local_spot", "leverage"],
+    [0.04, 1.5, 0.04, 0.6, -0.7, 1.0, 100.0, 1.0],
+]
 
 
 def _formula(block: Block) -> "Formula":
@@ -107,7 +111,7 @@ _PAYOFF = per_option(
     {**OUTPUTS, **GREEKS},
     shown=8,
     added=tuple(GREEKS),
-    warm_up=[("MAX(AVERAGE(spots)-strike,0)", 100.0, *SOME_MARKET, SOME_MODEL, "3M", 4096.0)],
+    warm_up=[("MAX(AVERAGE(spots)-strike,0)", 100.0, *SOME_MARKET, SOME_MODEL, "3M", 8192.0)],
 )
 
 DECLARED = (
@@ -127,6 +131,6 @@ DECLARED = (
         ),
         _paths,
         _PATH_OUTPUTS,
-        warm_up=[(*SOME_MARKET, SOME_MODEL, "3M")],
+        warm_up=[(*SOME_MARKET, model, "3M") for model in (SOME_MODEL, _WITH_A_LEVERAGE)],
     ),
 )
