@@ -61,7 +61,7 @@ def test_demo_never_overwrites(run, tmp_path):
     status, output = run("demo", PATH=str(tmp_path))
     assert status == 0
     assert all(text in output for text in ("4.00737", f"{len(CHECKS)}  of {len(CHECKS)} pass", "Wrote heston-2.xlsx"))
-    advised = output.rstrip().rpartition("run: ")[2]
+    advised = output.rpartition("run: ")[2].splitlines()[0]
     typed = subprocess.run(f"{advised} --help", shell=True, cwd=tmp_path, env={**os.environ, "PATH": str(tmp_path)})
     assert typed.returncode == 0
     assert (tmp_path / "heston.xlsx").read_text() == "mine"
