@@ -51,6 +51,8 @@ _EXAMPLES = {
     28: ("An unreadable payoff", 'HESTON_PAYOFF("MAX(finale,0)",100,100,0,0,1,Example)'),
     29: ("An unreadable table of trades", "HESTON_BOOK({1,2;3,4},Example)"),
     30: ("An unreadable market", 'HESTON_MARKET(,"2026-01-05",100,0,,Example)'),
+    31: ("A jump parameter", f"HESTON_PRICE({_OPTION},HESTON_MODEL(0.04,2,0.04,0.5,-0.7,,-1,0,0.1))"),
+    32: ("A leverage, or the mixing", 'HESTON_LOCAL_FIT({"expiry","strike","forward","vol";1,100,100,0.2},2)'),
 }
 _FIRST, _LAST = 5, 4 + len(_EXAMPLES)
 
@@ -65,7 +67,7 @@ CHECKS = {
 def write(book: Any) -> None:
     """Fills the sheet, which `book` already has."""
     purpose = 'Bad input gives a real cell error. HESTON_WHY(cell) says why, and so does show="message".'
-    page = Page(book, NAME, "Errors", purpose, [48, 175, 450, 72, 640])
+    page = Page(book, NAME, "Errors", purpose, [48, 185, 560, 72, 640])
     page.row("B4", ["IFAIL", "Cause", "Formula", "Result", "Message"], style.HEADER, style.LEFT)
     for row, (ifail, (cause, formula)) in enumerate(_EXAMPLES.items(), start=_FIRST):
         page.sheet.set_row(row - 1, 27)

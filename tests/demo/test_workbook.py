@@ -106,8 +106,8 @@ def test_formulas_that_are_not_plain_are_noticed():
 
 
 def test_each_example_of_an_error_has_its_own_ifail(fresh):
-    rows = fresh.read("Errors!B5:F28")
-    assert [row[0] for row in rows] == [*range(1, 14), *range(20, 31)]
+    rows = fresh.read("Errors!B5:F30")
+    assert [row[0] for row in rows] == [*range(1, 14), *range(20, 33)]
     assert all(row[3].code in ("#NUM!", "#VALUE!") and row[4].startswith(f"IFAIL={row[0]:g}: ") for row in rows)
 
 
