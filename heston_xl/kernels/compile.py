@@ -15,10 +15,15 @@ from llvmlite.binding import get_host_cpu_features
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
-try:
-    from heston_xl.kernels.linking import KernelCompiler, RoutineCompiler
-except ImportError:
-    KernelCompiler = RoutineCompiler = Compiler  # type: ignore[misc]
+# A later Numba may work otherwise inside. It then compiles in its own way, which only takes longer.
+_LAST_TESTED = (0, 68)
+KernelCompiler: Any = Compiler
+RoutineCompiler: Any = Compiler
+if numba.version_info.short <= _LAST_TESTED:
+    with suppress(ImportError):
+        from heston_xl.kernels import linking
+
+        KernelCompiler, RoutineCompiler = linking.KernelCompiler, linking.RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

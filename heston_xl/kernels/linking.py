@@ -2,7 +2,7 @@
 
 Numba optimises each function, and makes its machine code, together with a copy of all that it calls, so a routine five
 calls deep is done six times over. Here all that a kernel calls stays as LLVM's IR until it is linked into the kernel.
-This builds on Numba's private classes, so `compile.py` goes without it if they have changed.
+This builds on Numba's private classes, so `compile.py` uses it only with versions that it was tested on.
 """
 
 from collections.abc import Callable, Iterator
