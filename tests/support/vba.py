@@ -1,6 +1,18 @@
 """Runs the add-in's own VBA, as read back from the .xlam, in an interpreter over a small model of Excel.
 
 Only the module that loads xlwings' DLL is replaced: its XLPy here is xlwings' real dispatcher.
+
+What it assumes, with the steps of the check in docs/install.md that would confirm each:
+
+- `MacroOptions` fails while no workbook is visible (2, 4).
+- Inside a function, `CurrentArray` is the cell alone. `Evaluate` takes 255 characters (6).
+- `Application.Volatile False` holds for the whole cell (7, 10).
+- A call keeps the path of another user's add-in, and `ChangeLink` may fail (11).
+- A name that another program wrote is unknown until it is entered again (12).
+- `FormulaArray` takes 255 characters. `Replace` takes more, but can spread, skips hidden rows, and keeps its options
+  (12).
+- A workbook refuses changes as it leaves Protected View (13).
+- A function that `Evaluate` calls has no calling cell, and so no date system (14).
 """
 
 import datetime
