@@ -59,11 +59,16 @@ class Plan(NamedTuple):
     def follows_the_path(self) -> bool:
         return bool(self.operations & {op.GROWTH, op.INITIAL_GROWTH, op.FINAL_GROWTH, op.RETURNS, op.VARIANCES})
 
+    @property
+    def may_jump(self) -> bool:
+        """With the spot, or with anything else."""
+        return not self.operations.isdisjoint(_DISCONTINUOUS)
+
     def under_leverage(self) -> "Plan":
         """Then today's spot moves the whole path, and so whatever reads it."""
         if not self.follows_the_path:
             return self
-        jumps = self.discontinuous or (op.RETURNS in self.operations and not self.operations.isdisjoint(_DISCONTINUOUS))
+        jumps = self.discontinuous or (op.RETURNS in self.operations and self.may_jump)
         return self._replace(operations=self.operations | {op.LEVEL}, discontinuous=jumps)
 
     def cost(self, strikes: int) -> float:

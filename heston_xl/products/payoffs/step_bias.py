@@ -1,6 +1,7 @@
 """The bias that the time steps leave in any payoff, from pilot runs on two sizes of step and the same normals."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +46,33 @@ def step_bias(
     Half as many steps show it through the least noise, but overstate it if it falls faster. So where the steps are
     `final`, and a bias would be flagged, they are compared with twice as many.
     """
+    pilot = partial(_pilot, sampler, settings, drift, contracts, found, controls)
+    if final:
+        return pilot(finer=True, share=_MOST_SHARE_IF_FINAL)
+    bias = pilot(finer=False, share=_MOST_SHARE)
+    if sampler.plan.may_jump and not bias.found.all():
+        # Where a payoff jumps, its bias may rise before it falls, and fewer steps can have just as much.
+        return bias._replace(found=np.where(bias.found > 0, bias.found, pilot(finer=True, share=0.0).found))
+    return bias
+
+
+def _pilot(
+    sampler: Sampler,
+    settings: Settings,
+    drift: Floats,
+    contracts: Terms,
+    found: Averages,
+    controls: Controls | None,
+    finer: bool,
+    share: float,
+) -> Bias:
+    """Against twice as many steps if `finer`, or else half. It takes up to `share` of the paths to cut its noise."""
     steps, errors, slopes = sampler.steps, found.estimates.errors[0], found.slopes
-    counts = steps.counts if final else -(-steps.counts // 2)
+    counts = steps.counts if finer else -(-steps.counts // 2)
     coarse = Sampler(sampler.plan, sampler.observed, steps._replace(counts=counts), paired=True)
     fine = Sampler(sampler.plan, sampler.observed, steps._replace(counts=2 * counts))
     units = errors * steps.total / fine.steps.total
-    most = settings.paths * (_MOST_SHARE_IF_FINAL if final else _MOST_SHARE)
+    most = settings.paths * share
 
     (totals, variances), drawn = np.zeros((2, len(errors))), 0
     bias, active = Bias(*np.zeros((2, len(errors)))), np.flatnonzero(errors > 0)
@@ -81,7 +103,7 @@ def step_bias(
 
         size, noise = abs(totals[active]) / drawn, np.sqrt(variances[active]) / drawn
         last = 2 * drawn > settings.paths
-        real = (size > TOLERANCE) & (size > (_LIKELY if last and not final else _SURE) * noise)
+        real = (size > TOLERANCE) & (size > (_LIKELY if last and not finer else _SURE) * noise)
         bias.found[active], bias.bound[active] = size * real, size + 2 * noise
         unsettled = (size + noise > _HARMLESS) & ((size > _SUSPECT * noise) | (noise > _NOISE) & (2 * drawn <= most))
         active = active[unsettled & ~real & (not last)]

@@ -16,7 +16,7 @@ from heston_xl.products.payoffs import learning, program, syntax
 from heston_xl.products.payoffs import payoff as payoff_module
 from heston_xl.products.payoffs.observations import Layout
 from tests.support.cases import BENCHMARK_MODEL, NAG_MODEL
-from tests.support.known_payoffs import calls_on_returns, mean_vol, variance_law
+from tests.support.known_payoffs import calls_on_returns, mean_vol, trial, variance_law
 
 MARKET = 100, 0.03, 0.01, 1, BENCHMARK_MODEL
 RATES, DIVIDENDS = hx.Curve([0.2, 0.6, 2], [0.01, 0.09, 0.03]), hx.Curve([0.4, 1], [0.06, 0.0])
@@ -137,6 +137,12 @@ def test_a_tight_cliquet_is_a_strip_of_forward_start_spreads():
 
 def test_an_asian_keeps_the_steps_that_it_starts_with():
     assert hx.payoff(ASIAN, 100, *MARKET, "1M").steps < 100
+
+
+def test_a_bias_that_half_the_steps_share_is_found_on_twice_as_many():
+    # The variance sticks near 0, and long steps count a third too many rises.
+    found = trial(67)
+    assert found.flagged or abs(found.price_miss) < 4
 
 
 def test_a_jump_in_each_return_gets_the_steps_that_it_needs():
