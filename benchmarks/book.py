@@ -18,6 +18,9 @@ def _afresh(name: str, *arguments: object):
     return work
 
 
+VALUES = "values", _afresh("HESTON_BOOK", TRADES, MARKET, "value")
+
+
 def _single_formulas(_: int) -> list[float]:
     return [float(getattr(found, "price", found)) for found in (formula() for formula in BY_HAND.values())]
 
@@ -33,12 +36,11 @@ def figures() -> Iterator[Figure]:
         np.allclose(np.ravel(call("HESTON_BOOK", TRADES, MARKET, "price")), _single_formulas(0), rtol=0.01),
         "the book's prices",
     )
-    values = "values", _afresh("HESTON_BOOK", TRADES, MARKET, "value")
     singly = "formulas", _single_formulas
-    yield ratio("The book's values, time over its single formulas", values, singly, rounds=5, at_most=1)
+    yield ratio("The book's values, time over its single formulas", VALUES, singly, rounds=5, at_most=1)
     for name, most in (("BOOK", 4), ("LADDER", 10), ("BUCKETS", 10)):
         whole = name.lower(), _afresh(f"HESTON_{name}", TRADES, MARKET)
-        yield ratio(f"HESTON_{name} at its defaults, time over the values", whole, values, rounds=3, at_most=most)
+        yield ratio(f"HESTON_{name} at its defaults, time over the values", whole, VALUES, rounds=3, at_most=most)
 
     few, many = median_times(
         *(_afresh("HESTON_BOOK", _europeans(count), MARKET) for count in (10_000, 100_000)), rounds=3

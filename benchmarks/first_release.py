@@ -1,6 +1,7 @@
 """Speed beside our own earlier releases, which are taken from git's history."""
 
 import importlib
+import inspect
 import io
 import os
 import subprocess
@@ -14,8 +15,10 @@ from pathlib import Path
 import numpy as np
 
 import heston_xl as hx
+from benchmarks.book import VALUES
 from benchmarks.chains import ALPHA, CORR, LAMBDA, SIGMAT, STRIKES, TS
 from benchmarks.harness import Figure, duration, nudged, ratio, require
+from tests.support import by_hand
 from tests.support.cells import TABLE, column
 
 _FIRST, _SECOND = "heston_xl_first", "heston_xl_second"
@@ -71,12 +74,20 @@ def _beside(first) -> Iterator[Figure]:
     yield ratio("One cell, speed over the first release", ("then", one_cell(first)), ("now", one_cell(hx)), 25)
 
 
+def _book() -> Figure:
+    formulas: dict = {}
+    exec(inspect.getsource(by_hand).replace("import heston_xl ", f"import {_SECOND} "), formulas)
+    singly = "its formulas", lambda _: [formula() for formula in formulas["BY_HAND"].values()]
+    return ratio("The book's values, speed over the second release", singly, VALUES, 5, at_least=2)
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         if not all(_unpack(package, Path(name)) for package in _COMMITS):
             return
         sys.path.insert(0, name)
         yield from _beside(importlib.import_module(_FIRST))
+        yield _book()
         then, now = (_first_demo(package, Path(name)) for package in (_SECOND, "heston_xl"))
         detail = f"now {duration(now)}, second release {duration(then)}"
         yield Figure("The first demo, time over the second release's", now / then, detail, at_most=1)

@@ -49,6 +49,14 @@ def _libreoffice(folder: Path) -> Figure:
     )
 
 
+def _change_of_spot(folder: Path) -> Figure:
+    with Office(folder) as calc:
+        calc.open(_WORKBOOK)
+        calc.recalculate()
+        seconds = median(calc.time_entry("SpotNow", 2500.0 + number) for number in range(1, 6))
+    return Figure("A change of spot in the workbook, in LibreOffice", seconds, "", unit="s")
+
+
 def figures() -> Iterator[Figure]:
     evaluate = "eval", lambda n: _python("-m", "heston_xl", "eval", _NAG.format(100, 100 + n))
     yield ratio(
@@ -66,3 +74,5 @@ def figures() -> Iterator[Figure]:
         yield Figure("First compile of every kernel", time.perf_counter() - start, "", at_most=60, unit="s")
         if uno_python():
             yield _libreoffice(Path(folder))
+            with tempfile.TemporaryDirectory() as other:
+                yield _change_of_spot(Path(other))
