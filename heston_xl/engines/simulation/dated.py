@@ -26,7 +26,7 @@ from heston_xl.kernels.simulation.paths import Process, Source
 # more than a plain one over that share (Owen and Zhou, 2000).
 UNDRIFTED = 0.25
 # A record stays in the processor's cache while it is read.
-_VALUES_IN_A_RECORD, _MOST_BLOCKS = 65_536, 16
+_VALUES_IN_A_RECORD, _MOST_BLOCKS = 65_536, 8
 # The time left to a date is this power of the share of its graded steps that are left.
 _GRADING = 3
 _NO_TIME = 1e-40
