@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,14 +36,15 @@ _WEIGHTS = _STEP / (2.0 * np.sqrt(math.pi * _NODES))
 
 @dataclass(frozen=True)
 class FairStrikes(AllGreeks):
-    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%. The Greeks are those of `variance`.
-
-    So is the standard `error`, which is 0 unless a leverage has it simulated.
-    """
+    """Both are annual, and decimals: 0.04 and 0.2 for a steady 20%. The Greeks are those of `variance`."""
 
     variance: Floats
     volatility: Floats
-    error: Floats | float = 0.0
+
+    @cached_property
+    def error(self) -> Floats:
+        """The standard error of `variance`, which is 0 unless a leverage has it simulated."""
+        return self._output("error")
 
 
 def variance(
@@ -60,7 +62,8 @@ def variance(
     `volatility` is always sampled continuously.
     """
     contracts = read_contracts(registry.VARIANCE, **locals())
-    return FairStrikes.of(contracts, contracts.evaluate().unwrap(contracts.options))
+    values = contracts.evaluate().unwrap(contracts.options)
+    return FairStrikes.of(contracts, {name: values[name] for name in ("variance", "volatility")})
 
 
 def evaluate_variance(options: Options, model: Model, schedule: Schedule | None, gamma: bool = False) -> Outcome:
