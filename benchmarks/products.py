@@ -74,7 +74,7 @@ def figures() -> Iterator[Figure]:
         times = median_times(_on_a_new_spot(theirs), _on_a_new_spot(ours), rounds=5)
         sides = zip(("QuantLib", "ours"), times, errors, strict=True)
         detail = ", ".join(f"{side} {duration(time)} and off by {error:.1e}" for side, time, error in sides)
-        yield Figure(f"{name}, speed over QuantLib", times[0] / times[1], detail, at_least=3)
+        yield Figure(f"{name}, speed over QuantLib", times[0] / times[1], detail, at_least=10)
 
     # Only a sheet can ask for a price alone: Greeks beside the boundary of exercise take finer grids.
     table = call("HESTON_MODEL", 0.04, 1.5, 0.04, 0.6, -0.7)
