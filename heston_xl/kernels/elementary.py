@@ -41,10 +41,7 @@ def _economised(series: list[float], terms: int, low: float, high: float) -> tup
 
 
 _EXP = _economised([1 / math.factorial(n) for n in range(16)], 12, -math.log(2) / 2, math.log(2) / 2)
-_WIDE_SIN, _WIDE_COS = (
-    _economised([(-1) ** n / math.factorial(2 * n + odd) for n in range(13)], 9, 0.0, (math.pi / 2) ** 2)
-    for odd in (1, 0)
-)
+_WIDE_SIN = _economised([(-1) ** (n + 1) / math.factorial(2 * n + 3) for n in range(14)], 8, 0.0, (math.pi / 2) ** 2)
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
 _ATANH = tuple(1 / (2 * n + 1) for n in range(10))
@@ -140,12 +137,21 @@ def sincos(x: float) -> tuple[float, float]:
 
 
 @inline
+def _wide_sin(r: float) -> float:
+    """To a quarter turn either way. The first term is added last, so that it is not rounded."""
+    sine: float = r + r * (r * r) * polynomial(r * r, _WIDE_SIN)
+    return sine
+
+
+@inline
 def separate_sincos(x: float) -> tuple[float, float]:
     """As `sincos`, to 3e-16 absolute. Neither needs the other, so one that is not used costs nothing."""
     rounded = x * (1 / math.pi) + _ROUNDER
     n, flip = rounded - _ROUNDER, bits_of(rounded) << 63
     r = x - n * (2 * _HALF_PI_HIGH) - n * (2 * _HALF_PI_LOW)
-    sine, cosine = r * polynomial(r * r, _WIDE_SIN), polynomial(r * r, _WIDE_COS)
+    # The cosine's own series cancels near its zeros.
+    rest = (_HALF_PI_HIGH - abs(r)) + _HALF_PI_LOW
+    sine, cosine = _wide_sin(r), _wide_sin(rest)
     return from_bits(bits_of(sine) ^ flip), from_bits(bits_of(cosine) ^ flip)
 
 
