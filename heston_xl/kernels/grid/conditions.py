@@ -7,7 +7,7 @@ from numba import uint64
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
-from heston_xl.kernels.grid.layout import VALUE
+from heston_xl.kernels.grid.layout import THETA, VALUE
 from heston_xl.kernels.grid.vectors import WIDTH, larger, load, store
 
 _ONE = uint64(1)
@@ -51,10 +51,16 @@ def exercise(u: Floats, gain: Floats, excess: Floats) -> None:
 @routine
 def knock(u: Floats, rows: int, first_alive: int, last_alive: int, rebate: float) -> None:
     """u = rebate outside the nodes that are alive."""
-    for i in range(rows):
-        if not first_alive <= i <= last_alive:
-            for j in range(_ONE, uint64(u.shape[1] - 1)):
-                u[i + 1, j] = rebate
+    fill_rows(u, 0, first_alive, rebate)
+    fill_rows(u, last_alive + 1, rows, rebate)
+
+
+@routine
+def fill_rows(field: Floats, first: int, end: int, value: float) -> None:
+    """Those of x[first:end]."""
+    for i in range(first + 1, end + 1):
+        for j in range(_ONE, uint64(field.shape[1] - 1)):
+            field[i, j] = value
 
 
 @routine
@@ -131,26 +137,33 @@ def _sharpen(u: Floats, x: Floats, means: Floats) -> None:
 
 
 @routine
-def revise_support(support: Floats, total: Floats, u: Floats, change: Floats, gain: Floats, last: int) -> None:
-    """Bring the support, and the `total` that holds it, up to date with a first estimate of a step's change."""
+def revise_support(
+    support: Floats, source: Floats, u: Floats, first: Floats, gain: Floats, last: int, dt: float
+) -> None:
+    """Bring the support up to date with a step's `first` stage. Its change is the `source` of the second."""
     for i in range(1, len(gain) + 1):
         floor = gain[i - 1]
         for j in range(1, last + 1, WIDTH):
-            held = load(support, i, j)
-            revised = larger(held + _OVERSHOOT * (floor - load(u, i, j) - load(change, i, j)), TRICKLE)
-            store(total, i, j, load(total, i, j) + (revised - held))
+            held, shortfall = load(support, i, j), floor - load(u, i, j) - (1 / THETA) * load(first, i, j)
+            revised = larger(held + (_OVERSHOOT / dt) * shortfall, TRICKLE)
+            store(source, i, j, revised - held + TRICKLE)
             store(support, i, j, revised)
 
 
 @routine
-def advance_above(u: Floats, change: Floats, support: Floats, gain: Floats, last: int, next_share: float) -> None:
-    """Ikonen and Toivanen's splitting. `support` is their multiplier times the step: what keeps u up at the gain.
+def advance(
+    u: Floats, first: Floats, second: Floats, support: Floats, gain: Floats, last: int, dt: float, american: bool
+) -> None:
+    """Add a step's two stages to u. An `american` is then kept up at the gain, by Ikonen and Toivanen's splitting.
 
-    `next_share` is the length of the next step over this one's.
+    `support` is their multiplier: how fast u would otherwise fall beneath it.
     """
     for i in range(1, len(gain) + 1):
         floor = gain[i - 1]
         for j in range(1, last + 1, WIDTH):
-            unsupported = load(u, i, j) + load(change, i, j) - load(support, i, j)
-            store(u, i, j, larger(unsupported, floor))
-            store(support, i, j, larger((floor - unsupported) * next_share, TRICKLE))
+            moved = load(u, i, j) + (1 / THETA) * (load(first, i, j) + load(second, i, j))
+            if american:
+                unsupported = moved - dt * load(support, i, j)
+                moved = larger(unsupported, floor)
+                store(support, i, j, larger((floor - unsupported) * (1 / dt), TRICKLE))
+            store(u, i, j, moved)

@@ -1,23 +1,28 @@
 """Steps the chances of the nodes from today forward, by the transpose of each step in `march.py`.
 
 So their sum against any payoff is what the backward march would give on the same mesh, and one march serves them all.
-With Q the inverse of that file's P, and B = (1/2 - theta) dt A + theta dt A0, a step adds dt A' (1 + Q' B') Q' p to p.
+In that file's terms, with ' for a transpose, a step adds A' sum / theta to p, where
+
+    V' halfway = p,  X' first = halfway
+    V' (X' sum - halfway + c first / h) = c (2 first / h - halfway) + A0' first / (2 theta)
 """
+
+from typing import Any
 
 import numpy as np
 from numba import uint64
 
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.kernels.compile import kernel, routine
+from heston_xl.kernels.compile import inline, kernel, routine
 from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
-from heston_xl.kernels.grid.layout import DT, THETA
+from heston_xl.kernels.grid.layout import DT, SECOND_CROSS, SECOND_SHARE, THETA
 from heston_xl.kernels.grid.stencils import (
     BEYOND,
     DIFFUSE_DOWN,
     DIFFUSE_UP,
+    DISCOUNT,
     DOWN,
     DRIFT_DOWN,
-    DRIFT_HERE,
     DRIFT_UP,
     HERE,
     STENCIL_SIZE,
@@ -35,15 +40,14 @@ from heston_xl.kernels.grid.sweeps import (
     LOWER,
     THIRD,
     UPPER,
-    add_field,
     factor_v,
     factor_x,
-    sweep_v,
+    solve_v,
 )
 from heston_xl.kernels.grid.vectors import WIDTH, load, store
 
 # How many fields `march_forward` works in. The first is p.
-FIELDS = 6
+FIELDS = 7
 
 
 @kernel
@@ -61,26 +65,24 @@ def march_forward(
 
     Row n of `sums` is its sum over v after `ends[n]` steps. What reaches a node that is not `free` stays there.
     """
-    p, first, second, inverses, uppers, along_v = fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]
+    p, halfway, first, second = fields[0], fields[1], fields[2], fields[3]
+    inverses, uppers, along_v = fields[4], fields[5], fields[6]
     along_x, turned = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((p.shape[1], ABREAST))
     factors, last, done = np.zeros((FACTOR_ROWS, p.shape[1])), len(v), 0
     for n in range(len(ends)):
         for index in range(done, ends[n]):
             step = steps[index]
-            dt, implicit = step[DT], THETA * step[DT]
             fill_along_x(along_x, x, step, leverages[index], free[0], free[1])
             fill_along_v(along_v, v, step)
-            factor_x(inverses, uppers, along_x, along_v, last, implicit)
-            factor_v(factors, along_v, last, implicit)
+            factor_x(inverses, uppers, along_x, along_v, last, THETA * step[DT])
+            factor_v(factors, along_v, last, THETA * step[DT])
             _transpose(factors, last)
-            _solve_v(first, p, factors, len(x), last, turned)
-            _solve_x(first, inverses, uppers, along_x, along_v, last, implicit)
-            _apply(second, first, along_x, along_v, last, dt / 2 - implicit, dt / 2)
-            _solve_v(second, second, factors, len(x), last, turned)
-            _solve_x(second, inverses, uppers, along_x, along_v, last, implicit)
-            add_field(first, second, len(x), last)
-            _apply(second, first, along_x, along_v, last, dt, dt)
-            add_field(p, second, len(x), last)
+            solve_v(halfway, p, p, 0.0, factors, len(x), last, last - 2, last, turned)
+            _solve_x(first, halfway, halfway, 0.0, inverses, uppers, along_x, along_v, last)
+            _correct(second, first, halfway, along_x, along_v, last, THETA * step[DT])
+            solve_v(second, second, p, 0.0, factors, len(x), last, last - 2, last, turned)
+            _solve_x(first, second, halfway, 1.0, inverses, uppers, along_x, along_v, last)
+            _advance(p, first, along_x, along_v, last)
         done = ends[n]
         for i in range(len(x)):
             total = 0.0
@@ -89,43 +91,79 @@ def march_forward(
             sums[n, i] = total
 
 
+@inline
+def _mixed(p: Floats, along_v: Floats, i: int, j: int, below: float, above: float) -> Any:
+    """The mixed term on p, given the CROSS of the rows below and above."""
+    left = below * load(p, i - 1, j - 1) - above * load(p, i + 1, j - 1)
+    right = below * load(p, i - 1, j + 1) - above * load(p, i + 1, j + 1)
+    return load(along_v, V_CROSS, j - 1) * left - load(along_v, V_CROSS, j + 1) * right
+
+
 @routine
-def _apply(
-    target: Floats, p: Floats, along_x: Floats, along_v: Floats, last: int, weight: float, cross_weight: float
+def _correct(
+    target: Floats, first: Floats, halfway: Floats, along_x: Floats, along_v: Floats, last: int, implicit: float
 ) -> None:
-    lowest, highest = weight * along_v[BEYOND, 1], weight * along_v[BEYOND, last]
+    """Fills `target` with what the second solve along v takes, and leaves in `halfway` what is added after it."""
+    weight = SECOND_SHARE / implicit
+    for i in range(1, len(along_x) - 1):
+        below, above = SECOND_CROSS * along_x[i - 1, X_CROSS], SECOND_CROSS * along_x[i + 1, X_CROSS]
+        for j in range(1, last + 1, WIDTH):
+            part, before = weight * load(first, i, j), load(halfway, i, j)
+            store(target, i, j, part + part - SECOND_SHARE * before + _mixed(first, along_v, i, j, below, above))
+            store(halfway, i, j, before - part)
+
+
+@routine
+def _advance(p: Floats, solved: Floats, along_x: Floats, along_v: Floats, last: int) -> None:
+    """p += the transposed operator on what was `solved`, over theta."""
+    lowest, highest = along_v[BEYOND, 1] / THETA, along_v[BEYOND, last] / THETA
     for i in range(1, len(along_x) - 1):
         before, row, after = along_x[i - 1], along_x[i], along_x[i + 1]
         from_below, leaving, from_above = before[DIFFUSE_UP], row[DIFFUSE_DOWN] + row[DIFFUSE_UP], after[DIFFUSE_DOWN]
-        drift_below, drift_here, drift_above = before[DRIFT_UP], row[DRIFT_HERE], after[DRIFT_DOWN]
-        cross_below, cross_above = before[X_CROSS] * cross_weight, after[X_CROSS] * cross_weight
+        drift_below, drift_above, cross_below, cross_above = (
+            before[DRIFT_UP],
+            after[DRIFT_DOWN],
+            before[X_CROSS],
+            after[X_CROSS],
+        )
+        lost = row[DRIFT_DOWN] + row[DRIFT_UP] + row[DISCOUNT]
         for j in range(1, last + 1, WIDTH):
-            below, middle, above = load(p, i - 1, j), load(p, i, j), load(p, i + 1, j)
+            below, middle, above = load(solved, i - 1, j), load(solved, i, j), load(solved, i + 1, j)
             total = load(along_v, VARIANCE, j) * (from_below * below + from_above * above - leaving * middle)
-            total = total + drift_below * below + drift_above * above + (drift_here + load(along_v, HERE, j)) * middle
-            total = (
-                total + load(along_v, UP, j - 1) * load(p, i, j - 1) + load(along_v, DOWN, j + 1) * load(p, i, j + 1)
-            )
-            lower = cross_below * load(p, i - 1, j - 1) - cross_above * load(p, i + 1, j - 1)
-            higher = cross_below * load(p, i - 1, j + 1) - cross_above * load(p, i + 1, j + 1)
-            mixed = load(along_v, V_CROSS, j - 1) * lower - load(along_v, V_CROSS, j + 1) * higher
-            store(target, i, j, weight * total + mixed)
-        target[i, 3] += lowest * p[i, 1]
-        target[i, last - 2] += highest * p[i, last]
+            total = total + drift_below * below + drift_above * above + (load(along_v, HERE, j) - lost) * middle
+            in_v = _mixed(solved, along_v, i, j, cross_below, cross_above)
+            in_v = in_v + load(along_v, UP, j - 1) * load(solved, i, j - 1)
+            in_v = in_v + load(along_v, DOWN, j + 1) * load(solved, i, j + 1)
+            store(p, i, j, load(p, i, j) + (1 / THETA) * (total + in_v))
+        p[i, 3] += lowest * solved[i, 1]
+        p[i, last - 2] += highest * solved[i, last]
 
 
 @routine
 def _solve_x(
-    p: Floats, inverses: Floats, uppers: Floats, along_x: Floats, along_v: Floats, last: int, implicit: float
+    target: Floats,
+    source: Floats,
+    other: Floats,
+    share: float,
+    inverses: Floats,
+    uppers: Floats,
+    along_x: Floats,
+    along_v: Floats,
+    last: int,
 ) -> None:
-    for i in range(2, len(along_x) - 1):
+    """target = the solution for `source` plus a `share` of the `other`."""
+    for top in range(1, len(along_x) - 1, WIDTH):
         for j in range(1, last + 1, WIDTH):
-            store(p, i, j, load(p, i, j) + load(uppers, i - 1, j) * load(p, i - 1, j))
+            solved = load(target, top - 1, j)
+            for k in range(WIDTH):
+                i = top + k
+                solved = load(source, i, j) + share * load(other, i, j) + load(uppers, i - 1, j) * solved
+                store(target, i, j, solved)
     for i in range(len(along_x) - 2, 0, -1):
-        diffuse_down, drift_down = implicit * along_x[i + 1, DIFFUSE_DOWN], implicit * along_x[i + 1, DRIFT_DOWN]
+        diffuse_down, drift_down = along_x[i + 1, DIFFUSE_DOWN], along_x[i + 1, DRIFT_DOWN]
         for j in range(1, last + 1, WIDTH):
             lower = load(along_v, VARIANCE, j) * diffuse_down + drift_down
-            store(p, i, j, (load(p, i, j) + lower * load(p, i + 1, j)) * load(inverses, i, j))
+            store(target, i, j, (load(target, i, j) + lower * load(target, i + 1, j)) * load(inverses, i, j))
 
 
 @routine
@@ -138,15 +176,7 @@ def _transpose(factors: Floats, last: int) -> None:
         upper = factors[UPPER, j]
         factors[UPPER, j] = inverse * factors[LOWER, j + 1] / factors[INVERSE, j + 1] if j < last else 0.0
     factors[THIRD, last] *= factors[INVERSE, last - 2] / factors[INVERSE, last]
-
-
-@routine
-def _solve_v(target: Floats, p: Floats, factors: Floats, rows: int, last: int, turned: Floats) -> None:
-    for i in range(1, rows + 1):
-        for j in range(1, last + 1, WIDTH):
-            store(target, i, j, load(p, i, j))
-        target[i, 3] += factors[THIRD, 1] * target[i, 1]
-    sweep_v(target, factors, rows, last, last - 2, last, turned)
+    factors[THIRD, 1], factors[THIRD, 3] = 0.0, factors[THIRD, 1]
 
 
 @routine

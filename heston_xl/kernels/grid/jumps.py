@@ -97,12 +97,12 @@ def fill_jumps(tables: JumpTables, x: Floats, step: Floats, first_free: int, las
 
 
 @routine
-def add_jumps(target: Floats, u: Floats, tables: JumpTables, last: int, weight: float) -> None:
-    """target += weight x (the matrix on u), four rows by two vectors at a time. `last` is u's last column."""
+def add_jumps(target: Floats, base: Floats, u: Floats, tables: JumpTables, last: int, weight: float) -> None:
+    """target = base + weight x (the matrix on u), four rows by two vectors at a time, up to the column `last`."""
     matrix, bands, rows = tables.matrix, tables.bands, len(tables.logs)
-    for top in range(1, rows - 1, 4):
+    for top in range(0, rows, 4):
         low, high = rows, 0
-        for i in range(top, min(top + 4, rows - 1)):
+        for i in range(max(top, 1), min(top + 4, rows - 1)):
             low, high = min(low, bands[i, 0]), max(high, bands[i, 1])
         row_a, row_b, row_c, row_d = matrix[top], matrix[top + 1], matrix[top + 2], matrix[top + 3]
         for j in range(1, last + 1, 2 * WIDTH):
@@ -114,6 +114,6 @@ def add_jumps(target: Floats, u: Floats, tables: JumpTables, last: int, weight: 
                 c, next_c = c + row_c[k] * this, next_c + row_c[k] * following
                 d, next_d = d + row_d[k] * this, next_d + row_d[k] * following
             for i, (here, beside) in enumerate(((a, next_a), (b, next_b), (c, next_c), (d, next_d)), top + 1):
-                store(target, i, j, load(target, i, j) + weight * here)
+                store(target, i, j, load(base, i, j) + weight * here)
                 if j + WIDTH <= last:
-                    store(target, i, j + WIDTH, load(target, i, j + WIDTH) + weight * beside)
+                    store(target, i, j + WIDTH, load(base, i, j + WIDTH) + weight * beside)

@@ -20,6 +20,8 @@ STEP_COLUMNS = 17
 
 # The scheme's: the least that is stable. It also halves, at each step, the ripples that a step in a payoff leaves.
 THETA = 1 / 3
+# The weights of the implicit and of the explicit terms in a step's second stage, over theta.
+SECOND_SHARE, SECOND_CROSS = (1 / 2 - THETA) / THETA, 1 / 2 / THETA
 
 # The columns of `clusters`, which has a row for each place where a mesh is dense.
 PLACE, WIDTH, WEIGHT, POWER = range(4)

@@ -1,11 +1,15 @@
 """Steps the equation in `layout.py` from the expiry back to today.
 
-The scheme is modified Craig-Sneyd (in 't Hout and Foulon, 2010), written for the change of u over a step. With A the
-operator, A0 its mixed term and jump integral, A1 and A2 its parts along x and v, and
-P = (1 - theta dt A1)(1 - theta dt A2):
+The scheme is modified Craig-Sneyd (in 't Hout and Foulon, 2010), written for the change of u over a step. Let A be the
+operator, A0 its mixed term and jump integral, and A1 and A2 its parts along x and v. With h = theta dt,
+X = 1 / h - A1, V = 1 - h A2 and c = (1/2 - theta) / theta, the change is (first + second) / theta, where
 
-    P first = dt A u
-    P change = dt A u + (1/2 - theta) dt A first + theta dt A0 first
+    X V first = A u
+    X V second = (c A1 + c A2 + A0 / (2 theta)) first
+
+With halfway = V first, the solves themselves give A1 and A2, so the second stage applies only A0:
+
+    X (V second + c first) = c (2 first - halfway) / h + A0 first / (2 theta)
 
 The solve along x must come first: in the other order the scheme is unstable where a barrier meets v = 0.
 """
@@ -13,33 +17,44 @@ The solve along x must come first: in the other order the scheme is unstable whe
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.kernels.compile import kernel
+from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.grid.conditions import (
     TRICKLE,
-    advance_above,
+    advance,
     drop,
     drop_through,
     exercise,
+    fill_rows,
     knock,
     revise_support,
 )
 from heston_xl.kernels.grid.interpolation import POINTS
 from heston_xl.kernels.grid.jumps import JumpTables, add_jumps, fill_jumps
-from heston_xl.kernels.grid.layout import DROP, DT, EXERCISE, JUMP_RATE, KNOCK, LEVERAGE, THETA
+from heston_xl.kernels.grid.layout import (
+    DROP,
+    DT,
+    EXERCISE,
+    JUMP_RATE,
+    KNOCK,
+    LEVERAGE,
+    SECOND_CROSS,
+    SECOND_SHARE,
+    THETA,
+)
 from heston_xl.kernels.grid.stencils import STENCIL_SIZE, fill_along_v, fill_along_x
 from heston_xl.kernels.grid.sweeps import (
     ABREAST,
     FACTOR_ROWS,
-    add_field,
-    add_operator,
+    apply_and_eliminate,
+    correct_and_eliminate,
     empty_fields,
     factor_v,
     factor_x,
     solve_v,
-    solve_x,
+    substitute_x,
 )
 
-_FIELDS = 8
+_FIELDS = 9
 
 
 def new_fields(x: Floats, v: Floats, initial: float) -> Floats:
@@ -72,45 +87,59 @@ def march(
     `payoff` allows for a dividend on that day, as a kink interpolates badly. Without `jumps`, their code is not
     compiled.
     """
-    u, support, total, first, change = fields[0], fields[1], fields[2], fields[3], fields[4]
-    inverses, uppers, along_v, last = fields[5], fields[6], fields[7], len(v)
-    along_x, turned = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((u.shape[1], ABREAST))
+    u, support, source, halfway, first, second = fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]
+    inverses, uppers, along_v, rows, last = fields[6], fields[7], fields[8], len(x), len(v)
+    along_x, turned = np.zeros((rows + 2, STENCIL_SIZE)), np.zeros((u.shape[1], ABREAST))
     factors, weights = np.zeros((FACTOR_ROWS, u.shape[1])), np.zeros((3, POINTS))
-    has_barrier = barriers[0] > -np.inf or barriers[1] < np.inf
+    has_barrier, filled = barriers[0] > -np.inf or barriers[1] < np.inf, -1
     for index in range(len(steps)):
         step = steps[index]
         dt = step[DT]
         if dt > 0:
-            implicit = THETA * dt
-            fill_along_x(along_x, x, step, leverages[int(step[LEVERAGE])], free[0], free[1])
-            fill_along_v(along_v, v, step)
-            factor_x(inverses, uppers, along_x, along_v, last, implicit)
-            factor_v(factors, along_v, last, implicit)
-            add_operator(total, support, u, along_x, along_v, last, dt, dt)
-            if jumps is not None and step[JUMP_RATE] > 0:
-                fill_jumps(jumps, x, step, free[0], free[1])
-                add_jumps(total, u, jumps, last, dt * step[JUMP_RATE])
-            solve_x(first, total, inverses, uppers, along_x, along_v, last, implicit)
-            solve_v(first, factors, len(x), last, turned)
+            if filled < 0 or _differ(step, steps[filled]):
+                fill_along_x(along_x, x, step, leverages[int(step[LEVERAGE])], free[0], free[1])
+                fill_along_v(along_v, v, step)
+                filled = index
+            factor_x(inverses, uppers, along_x, along_v, last, THETA * dt)
+            factor_v(factors, along_v, last, THETA * dt)
+            added = support
+            if jumps is not None:
+                if step[JUMP_RATE] > 0:
+                    fill_jumps(jumps, x, step, free[0], free[1])
+                add_jumps(source, added, u, jumps, last, step[JUMP_RATE])
+                added = source
+            apply_and_eliminate(halfway, added, u, inverses, along_x, along_v, last)
+            substitute_x(halfway, uppers, rows, last)
+            solve_v(first, halfway, first, 0.0, factors, rows, last, last, last - 2, turned)
+
             if american:
-                revise_support(support, total, u, first, gain, last)
-            add_operator(change, total, first, along_x, along_v, last, dt / 2 - implicit, dt / 2)
-            if jumps is not None and step[JUMP_RATE] > 0:
-                add_jumps(change, first, jumps, last, dt / 2 * step[JUMP_RATE])
-            solve_x(first, change, inverses, uppers, along_x, along_v, last, implicit)
-            solve_v(first, factors, len(x), last, turned)
-            if american:
-                goes_on = index + 1 < len(steps) and step[DROP] == 0
-                advance_above(u, first, support, gain, last, steps[index + 1, DT] / dt if goes_on else 0.0)
-            else:
-                add_field(u, first, len(x), last)
+                revise_support(support, source, u, first, gain, last, dt)
+            added = source if american else support
+            if jumps is not None:
+                add_jumps(source, added, first, jumps, last, SECOND_CROSS * step[JUMP_RATE])
+                added = source
+            correct_and_eliminate(second, added, first, halfway, inverses, along_x, along_v, last, THETA * dt)
+            substitute_x(second, uppers, rows, last)
+            solve_v(second, second, first, -SECOND_SHARE, factors, rows, last, last, last - 2, turned)
+            advance(u, first, second, support, gain, last, dt, american)
+            if step[DROP]:
+                fill_rows(support, 0, rows, TRICKLE)
         if step[EXERCISE]:
-            exercise(u, gain if index else payoff, total)
+            exercise(u, gain if index else payoff, source)
         if step[DROP] and has_barrier:
             low, high = barriers if step[KNOCK] else (-np.inf, np.inf)
-            drop_through(u, x, step[DROP], low, high, rebate, total, weights)
+            drop_through(u, x, step[DROP], low, high, rebate, source, weights)
             knock(u, len(x), free[0], free[1], rebate)
         elif step[KNOCK]:
             knock(u, len(x), alive[0], alive[1], rebate)
         elif step[DROP] and index:
-            drop(u, x, step[DROP], total, weights)
+            drop(u, x, step[DROP], source, weights)
+
+
+@routine
+def _differ(step: Floats, other: Floats) -> bool:
+    """In their coefficients."""
+    differ = False
+    for column in range(DT + 1, EXERCISE):
+        differ |= step[column] != other[column]
+    return differ

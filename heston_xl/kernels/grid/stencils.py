@@ -18,7 +18,7 @@ from heston_xl.kernels.grid.layout import (
 )
 
 # The columns of `along_x`. Diffusion is per unit of v, and the mixed term is the product of the two tables' CROSS.
-DIFFUSE_DOWN, DIFFUSE_UP, DRIFT_DOWN, DRIFT_HERE, DRIFT_UP, X_CROSS = range(6)
+DIFFUSE_DOWN, DIFFUSE_UP, DRIFT_DOWN, DRIFT_UP, DISCOUNT, X_CROSS = range(6)
 # The rows of `along_v`. BEYOND is the third point of the one-sided differences at its two ends.
 VARIANCE, DOWN, HERE, UP, BEYOND, V_CROSS = range(6)
 STENCIL_SIZE = 6
@@ -41,7 +41,7 @@ def fill_along_x(along_x: Floats, x: Floats, step: Floats, leverage: Floats, fir
             drift -= step[JUMP_DRIFT] * max(x[i] - step[CENTRE], 0.0)
             row[DRIFT_DOWN], row[DRIFT_UP] = -drift * across, drift * across
             row[X_CROSS] = step[COVARIANCE] * lever * across
-        row[DRIFT_HERE] = -row[DRIFT_DOWN] - row[DRIFT_UP] - step[RATE]
+        row[DISCOUNT] = step[RATE]
 
 
 @routine

@@ -1,20 +1,25 @@
 """The parts of an ADI step: the whole operator applied to a field, and implicit solves along x and along v.
 
-`implicit` is the scheme's theta times the time step, and `last` is the column of the highest v. Loops over v run in
-whole vectors, so into spare columns, which no coefficient joins to the others.
+`implicit` is the scheme's theta times the time step, and `last` is the column of the highest v. The solve along x is of
+1 / implicit less the operator, so it also multiplies by `implicit`, and the tables need not know the step.
+
+Loops over v run in whole vectors, so into spare columns, which no coefficient joins to the others.
 """
+
+from typing import Any
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.kernels.compile import routine
+from heston_xl.kernels.compile import inline, routine
+from heston_xl.kernels.grid.layout import SECOND_CROSS, SECOND_SHARE
 from heston_xl.kernels.grid.stencils import (
     BEYOND,
     DIFFUSE_DOWN,
     DIFFUSE_UP,
+    DISCOUNT,
     DOWN,
     DRIFT_DOWN,
-    DRIFT_HERE,
     DRIFT_UP,
     HERE,
     UP,
@@ -40,68 +45,94 @@ def empty_fields(count: int, x: Floats, v: Floats) -> Floats:
 
 
 @routine
-def add_operator(
-    target: Floats,
-    base: Floats,
-    u: Floats,
-    along_x: Floats,
-    along_v: Floats,
-    last: int,
-    weight: float,
-    cross_weight: float,
-) -> None:
-    """target = base + weight x (the operator on u), but with `cross_weight` on the mixed term."""
-    lowest, highest = weight * along_v[BEYOND, 1], weight * along_v[BEYOND, last]
-    for i in range(1, len(along_x) - 1):
-        row = along_x[i]
-        diffuse_down, diffuse_up, cross = row[DIFFUSE_DOWN], row[DIFFUSE_UP], row[X_CROSS] * cross_weight
-        drift_down, drift_here, drift_up = row[DRIFT_DOWN], row[DRIFT_HERE], row[DRIFT_UP]
-        for j in range(1, last + 1, WIDTH):
-            below, middle, above = load(u, i - 1, j), load(u, i, j), load(u, i + 1, j)
-            total = load(along_v, VARIANCE, j) * (diffuse_down * (below - middle) + diffuse_up * (above - middle))
-            total = total + drift_down * below + drift_up * above + (drift_here + load(along_v, HERE, j)) * middle
-            total = total + load(along_v, DOWN, j) * load(u, i, j - 1) + load(along_v, UP, j) * load(u, i, j + 1)
-            corners = (load(u, i + 1, j + 1) - load(u, i + 1, j - 1)) - (load(u, i - 1, j + 1) - load(u, i - 1, j - 1))
-            store(target, i, j, load(base, i, j) + weight * total + cross * load(along_v, V_CROSS, j) * corners)
-        target[i, 1] += lowest * u[i, 3]
-        target[i, last] += highest * u[i, last - 2]
-
-
-@routine
 def factor_x(inverses: Floats, uppers: Floats, along_x: Floats, along_v: Floats, last: int, implicit: float) -> None:
     """Thomas's elimination along x, for every v at once."""
     for i in range(1, len(along_x) - 1):
-        row = along_x[i]
-        diffuse_down, diffuse_up = implicit * row[DIFFUSE_DOWN], implicit * row[DIFFUSE_UP]
-        drift_down, drift_up = implicit * row[DRIFT_DOWN], implicit * row[DRIFT_UP]
-        diagonal, diffuse = 1 - implicit * row[DRIFT_HERE], diffuse_down + diffuse_up
+        diffuse_down, diffuse_up = along_x[i, DIFFUSE_DOWN], along_x[i, DIFFUSE_UP]
+        drift_down, drift_up, diagonal = (
+            along_x[i, DRIFT_DOWN],
+            along_x[i, DRIFT_UP],
+            1 / implicit + along_x[i, DISCOUNT],
+        )
         for j in range(1, last + 1, WIDTH):
             v = load(along_v, VARIANCE, j)
-            pivot = 1.0 / (diagonal + v * diffuse - (v * diffuse_down + drift_down) * load(uppers, i - 1, j))
+            lower, upper = v * diffuse_down + drift_down, v * diffuse_up + drift_up
+            pivot = 1.0 / (diagonal + lower + upper - lower * load(uppers, i - 1, j))
             store(inverses, i, j, pivot)
-            store(uppers, i, j, (v * diffuse_up + drift_up) * pivot)
+            store(uppers, i, j, upper * pivot)
 
 
 @routine
-def solve_x(
+def apply_and_eliminate(
     target: Floats,
     source: Floats,
+    u: Floats,
     inverses: Floats,
-    uppers: Floats,
+    along_x: Floats,
+    along_v: Floats,
+    last: int,
+) -> None:
+    """The first half of a solve along x, for `source` plus the operator on u."""
+    lowest, highest = along_v[BEYOND, 1], along_v[BEYOND, last]
+    for i in range(1, len(along_x) - 1):
+        row = along_x[i]
+        diffuse_down, diffuse_up, cross = row[DIFFUSE_DOWN], row[DIFFUSE_UP], row[X_CROSS]
+        drift_down, drift_up, discount = row[DRIFT_DOWN], row[DRIFT_UP], row[DISCOUNT]
+        for j in range(1, last + 1, WIDTH):
+            v, middle = load(along_v, VARIANCE, j), load(u, i, j)
+            lower, upper = v * diffuse_down + drift_down, v * diffuse_up + drift_up
+            total = load(source, i, j) + (load(along_v, HERE, j) - discount) * middle
+            total = total + load(along_v, DOWN, j) * load(u, i, j - 1) + load(along_v, UP, j) * load(u, i, j + 1)
+            total = total + cross * load(along_v, V_CROSS, j) * _corners(u, i, j) + upper * (load(u, i + 1, j) - middle)
+            store(
+                target,
+                i,
+                j,
+                (total + lower * (load(u, i - 1, j) - middle + load(target, i - 1, j))) * load(inverses, i, j),
+            )
+        target[i, 1] += lowest * u[i, 3] * inverses[i, 1]
+        target[i, last] += highest * u[i, last - 2] * inverses[i, last]
+
+
+@routine
+def correct_and_eliminate(
+    target: Floats,
+    source: Floats,
+    first: Floats,
+    halfway: Floats,
+    inverses: Floats,
     along_x: Floats,
     along_v: Floats,
     last: int,
     implicit: float,
 ) -> None:
-    """target = the solution along x for `source`, with the factors of `factor_x`."""
+    """The same for the second stage of `march.py`. `halfway` is the `first` before its solve along v."""
+    weight = SECOND_SHARE / implicit
     for i in range(1, len(along_x) - 1):
-        diffuse_down, drift_down = implicit * along_x[i, DIFFUSE_DOWN], implicit * along_x[i, DRIFT_DOWN]
+        diffuse_down, drift_down = along_x[i, DIFFUSE_DOWN], along_x[i, DRIFT_DOWN]
+        cross = SECOND_CROSS * along_x[i, X_CROSS]
         for j in range(1, last + 1, WIDTH):
+            middle, corners = load(first, i, j), _corners(first, i, j)
+            total = load(source, i, j) + weight * (middle + middle - load(halfway, i, j))
+            total = total + cross * load(along_v, V_CROSS, j) * corners
             lower = load(along_v, VARIANCE, j) * diffuse_down + drift_down
-            store(target, i, j, (load(source, i, j) + lower * load(target, i - 1, j)) * load(inverses, i, j))
-    for i in range(len(along_x) - 3, 0, -1):
+            store(target, i, j, (total + lower * load(target, i - 1, j)) * load(inverses, i, j))
+
+
+@inline
+def _corners(u: Floats, i: int, j: int) -> Any:
+    return (load(u, i + 1, j + 1) - load(u, i + 1, j - 1)) - (load(u, i - 1, j + 1) - load(u, i - 1, j - 1))
+
+
+@routine
+def substitute_x(u: Floats, uppers: Floats, rows: int, last: int) -> None:
+    """The second half of a solve along x."""
+    for top in range((rows - 1) // WIDTH * WIDTH + 1, 0, -WIDTH):
         for j in range(1, last + 1, WIDTH):
-            store(target, i, j, load(target, i, j) + load(uppers, i, j) * load(target, i + 1, j))
+            solved = load(u, top + WIDTH, j)
+            for i in range(WIDTH - 1, -1, -1):
+                solved = load(u, top + i, j) + load(uppers, top + i, j) * solved
+                store(u, top + i, j, solved)
 
 
 @routine
@@ -119,20 +150,25 @@ def factor_v(factors: Floats, along_v: Floats, last: int, implicit: float) -> No
 
 
 @routine
-def solve_v(u: Floats, factors: Floats, rows: int, last: int, turned: Floats) -> None:
-    """In place, with the factors of `factor_v`. `turned` has ABREAST columns, and a row for each column of u."""
-    sweep_v(u, factors, rows, last, last, last - 2, turned)
-    for i in range(1, rows + 1):
-        u[i, 1] += factors[THIRD, 1] * u[i, 3]
+def solve_v(
+    target: Floats,
+    source: Floats,
+    other: Floats,
+    share: float,
+    factors: Floats,
+    rows: int,
+    last: int,
+    to: int,
+    of: int,
+    turned: Floats,
+) -> None:
+    """target = the solution for `source` plus a `share` of the `other`: up the columns and back down.
 
-
-@routine
-def sweep_v(u: Floats, factors: Floats, rows: int, last: int, to: int, of: int, turned: Floats) -> None:
-    """Up the columns and back down. In between, column `to` gains the last THIRD times column `of`.
-
-    Squares of the field are turned on their side, so that a vector holds one v of four rows.
+    THIRD joins columns that are two apart: 1 to 3 before the sweeps, `of` to `to` between them, and 3 to 1 after.
+    Squares of the field are turned on their side in `turned`, so that a vector holds one v of four rows.
     """
-    lowers, inverses, uppers, end = factors[LOWER], factors[INVERSE], factors[UPPER], (last - 1) // WIDTH * WIDTH + 1
+    lowers, inverses, falls, end = factors[LOWER], factors[INVERSE], factors[UPPER], (last - 1) // WIDTH * WIDTH + 1
+    before, between, after = factors[THIRD, 3], factors[THIRD, last], factors[THIRD, 1]
     for top in range(1, rows + 1, ABREAST):
         count = min(ABREAST, rows + 1 - top)
         for j in range(1, last + 1, WIDTH):
@@ -140,7 +176,13 @@ def sweep_v(u: Floats, factors: Floats, rows: int, last: int, to: int, of: int, 
             over_a, over_b, over_c, over_d = inverses[j], inverses[j + 1], inverses[j + 2], inverses[j + 3]
             for k in range(0, count, WIDTH):
                 i = top + k
-                a, b, c, d = transposed(load(u, i, j), load(u, i + 1, j), load(u, i + 2, j), load(u, i + 3, j))
+                a, b, c, d = load(source, i, j), load(source, i + 1, j), load(source, i + 2, j), load(source, i + 3, j)
+                if share:
+                    a, b = a + share * load(other, i, j), b + share * load(other, i + 1, j)
+                    c, d = c + share * load(other, i + 2, j), d + share * load(other, i + 3, j)
+                a, b, c, d = transposed(a, b, c, d)
+                if j == 1:
+                    c = c + before * a
                 a = lower_a * load(turned, j - 1, k) + over_a * a
                 b = lower_b * a + over_b * b
                 c = lower_c * b + over_c * c
@@ -149,25 +191,18 @@ def sweep_v(u: Floats, factors: Floats, rows: int, last: int, to: int, of: int, 
                 store(turned, j + 2, k, c)
                 store(turned, j + 3, k, lower_d * c + over_d * d)
         for k in range(0, count, WIDTH):
-            store(turned, to, k, load(turned, to, k) + factors[THIRD, last] * load(turned, of, k))
+            store(turned, to, k, load(turned, to, k) + between * load(turned, of, k))
         for j in range(end, 0, -WIDTH):
-            upper_a, upper_b, upper_c, upper_d = uppers[j], uppers[j + 1], uppers[j + 2], uppers[j + 3]
+            upper_a, upper_b, upper_c, upper_d = falls[j], falls[j + 1], falls[j + 2], falls[j + 3]
+            third = after if j == 1 else 0.0
             for k in range(0, count, WIDTH):
                 d = upper_d * load(turned, j + 4, k) + load(turned, j + 3, k)
                 c = upper_c * d + load(turned, j + 2, k)
                 b = upper_b * c + load(turned, j + 1, k)
-                a = upper_a * b + load(turned, j, k)
+                a = upper_a * b + (third * c + load(turned, j, k))
                 store(turned, j, k, a)
                 a, b, c, d = transposed(a, b, c, d)
-                store(u, top + k, j, a)
-                store(u, top + k + 1, j, b)
-                store(u, top + k + 2, j, c)
-                store(u, top + k + 3, j, d)
-
-
-@routine
-def add_field(target: Floats, other: Floats, rows: int, last: int) -> None:
-    """target += other."""
-    for i in range(1, rows + 1):
-        for j in range(1, last + 1, WIDTH):
-            store(target, i, j, load(target, i, j) + load(other, i, j))
+                store(target, top + k, j, a)
+                store(target, top + k + 1, j, b)
+                store(target, top + k + 2, j, c)
+                store(target, top + k + 3, j, d)
