@@ -15,6 +15,7 @@ from heston_xl.core.rules import Rule
 
 # CE and PE are how Indian exchanges write a European call and put.
 _SIGNS = {"C": 1.0, "CALL": 1.0, "CE": 1.0, "P": -1.0, "PUT": -1.0, "PE": -1.0}
+_PLAIN_NUMBERS = frozenset((float, int, np.float64))
 
 # Remembered, as NumPy takes as long over this as the kernel does over a few dozen strikes.
 _broadcast_shapes = lru_cache(maxsize=64)(np.broadcast_shapes)
@@ -152,6 +153,14 @@ def sign_of(call_put: object, position: Sequence[int] = ()) -> float:
     return sign
 
 
+def plain_sign(call_put: object, terms: Sequence[Rule], values: Sequence[Any]) -> float | None:
+    """The sign of one option whose `values` are plain numbers in range, which need no more reading. Otherwise None."""
+    for rule, value in zip(terms, values):  # noqa: B905
+        if not (type(value) in _PLAIN_NUMBERS and rule.low <= value <= rule.high):
+            return None
+    return _SIGNS.get(call_put) if type(call_put) is str and today.current() is None else None
+
+
 def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[object]) -> Options:
     """Broadcast `values`, one for each rule in `terms`, or raise the fault of the first bad one."""
     signs = (type(call_put) is str and _SIGNS.get(call_put)) or _signs(call_put)
@@ -159,7 +168,7 @@ def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[objec
     shape = () if isinstance(signs, float) else signs.shape
     for rule, value in zip(terms, values, strict=True):
         # Plain numbers skip NumPy, whose overhead would be most of the cost of one option.
-        if (type(value) is float or type(value) is int) and rule.low <= value <= rule.high and undated:
+        if type(value) in _PLAIN_NUMBERS and rule.low <= value <= rule.high and undated:
             columns.append(value)
             continue
         if rule in CURVED_TERMS and (curve := as_curve(value, rule)):

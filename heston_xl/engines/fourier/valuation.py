@@ -1,5 +1,7 @@
 """Runs the Fourier kernel over checked options: puts them in order, shares out the work, and names the faults."""
 
+import threading
+from struct import Struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,23 +14,28 @@ from heston_xl.core.options import Options, describe
 from heston_xl.kernels import threads
 from heston_xl.kernels.fourier import terms as term_rows
 from heston_xl.kernels.fourier.quadrature import PRICE_ROWS
-from heston_xl.kernels.fourier.runs import FINISHED, RUN_COST, STOPPED, value_options
-from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS, assemble_prices, present_terms
+from heston_xl.kernels.fourier.runs import COUNTERS, FAULTY, FINISHED, RUN_COST, STOPPED, value_options
+from heston_xl.kernels.fourier.terms import EXPIRY, MONEYNESS, present_terms
 
 AS_GIVEN = np.empty(0, np.int64)
 _NO_PERIODS = np.empty((0, 3))
-_NO_TALLY = np.zeros(3, np.int64)
+_NO_TALLY = np.zeros(COUNTERS, np.int64)
 
 # In the kernel's units of work, about half a millisecond.
 SMALLEST_SHARED = 2_500
 
 
 class Valuation(NamedTuple):
-    """The kernel's `terms` and `results`, whose column n is the option `places[n]`; or n, if `places` is empty."""
+    """The kernel's `terms` and `results`, whose column n is the option `places[n]`; or n, if `places` is empty.
+
+    `prices` are in the order of the options, and so many are `faulty`.
+    """
 
     terms: Floats
     results: Floats
     places: Ints
+    prices: Floats
+    faulty: int
 
     def in_given_order(self, values: Floats) -> Floats:
         """`values`, whose last axis is in the kernel's order, in the order of the options."""
@@ -61,13 +68,36 @@ def value(options: Options, model: Model, rows: int = PRICE_ROWS) -> Valuation:
     table, in_spot_terms, places = options.table, options.has(rules.SPOT), AS_GIVEN
     count = table.shape[1]
     limits.require_work_within(count, model.intervals.shape[1])
-    terms, results = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count))
+    terms, results, prices = np.empty((term_rows.TERM_ROWS, count)), np.empty((rows, count)), np.empty((3, count))
     # Options in order that end as they begin have one expiry. If they are out of order, the kernel stops at once.
     small = count == 1 or is_small(expiries := options.expiries, model, expiries.item(0) == expiries.item(-1))
-    if not run_kernel(table, in_spot_terms, places, _NO_PERIODS, model, terms, results, small):
+    tally = run_kernel(table, in_spot_terms, places, _NO_PERIODS, model, terms, results, small, prices)
+    if tally.item(STOPPED):
         places, small = kernel_order(options), is_small(options.expiries, model)
-        run_kernel(table, in_spot_terms, places, _NO_PERIODS, model, terms, results, small)
-    return Valuation(terms, results, places)
+        tally = run_kernel(table, in_spot_terms, places, _NO_PERIODS, model, terms, results, small, prices)
+    return Valuation(terms, results, places, prices, tally.item(FAULTY))
+
+
+class _LoneArrays(threading.local):
+    """The arrays for one option, kept by each thread, as making them would take longer than its integral."""
+
+    def __init__(self) -> None:
+        table, terms, results, prices = (np.empty((rows, 1)) for rows in (6, term_rows.TERM_ROWS, PRICE_ROWS, 3))
+        self.arrays = table, terms, results, prices, _NO_TALLY.copy()
+
+
+_lone, _fill_table, _clear_tally = _LoneArrays(), Struct("6d").pack_into, Struct(f"{_NO_TALLY.nbytes}x").pack_into
+
+
+def lone_price(sign: float, terms: tuple[float, ...], model: Model) -> np.float64 | None:
+    """What `value` gives for one option in checked spot terms, with no leverage. None if it has an IFAIL."""
+    table, own_terms, results, prices, tally = _lone.arrays
+    _fill_table(table, 0, sign, *terms)
+    _clear_tally(tally, 0)
+    value_options(
+        table, True, AS_GIVEN, _NO_PERIODS, model.intervals, model.initial_variance, own_terms, results, prices, tally
+    )
+    return None if tally.item(FAULTY) else prices[term_rows.PRICE, 0]
 
 
 def run_kernel(
@@ -79,18 +109,19 @@ def run_kernel(
     terms: Floats,
     results: Floats,
     small: bool,
-) -> bool:
-    """Call `value_options` until it is done, on every core unless the job is `small`. False if it was out of order."""
+    prices: Floats = _NO_PERIODS,
+) -> Ints:
+    """Call `value_options` until it is done, on every core unless the job is `small`. Returns its counters."""
     if model.leverage:
         model.require_no_leverage("this function's Fourier method")
-    tally = _NO_TALLY.copy()
-    arguments = table, in_spot_terms, places, periods, model.intervals, model.initial_variance, terms, results, tally
-    if small and value_options(*arguments):
-        return not tally.item(STOPPED)
-    return _run_on_every_core(arguments, tally, table.shape[1])
+    tally, intervals, v0 = _NO_TALLY.copy(), model.intervals, model.initial_variance
+    arguments = table, in_spot_terms, places, periods, intervals, v0, terms, results, prices, tally
+    if not (small and value_options(*arguments)):
+        _run_on_every_core(arguments, tally, table.shape[1])
+    return tally
 
 
-def _run_on_every_core(arguments: tuple[Any, ...], tally: Ints, count: int) -> bool:
+def _run_on_every_core(arguments: tuple[Any, ...], tally: Ints, count: int) -> None:
     def help_out() -> None:
         while not value_options(*arguments):
             pass
@@ -104,7 +135,6 @@ def _run_on_every_core(arguments: tuple[Any, ...], tally: Ints, count: int) -> b
         raise
     if tally[FINISHED] < count:
         threads.join(helpers)
-    return bool(tally[FINISHED] == count)
 
 
 def is_small(expiries: Floats, model: Model, one_expiry: bool = False) -> bool:
@@ -120,12 +150,10 @@ def is_small(expiries: Floats, model: Model, one_expiry: bool = False) -> bool:
 
 def prices_of(valuation: Valuation, options: Options) -> tuple[Floats, Floats, dict[int, HestonError]]:
     """Prices, their errors, and IFAIL 14 or 15 for those that are short of accuracy."""
-    terms, results, places = valuation
-    prices = np.empty((3, terms.shape[1]))
-    faulty = assemble_prices(terms, results, places, prices)
+    prices = valuation.prices
     price, error = prices[term_rows.PRICE], prices[term_rows.ERROR]
     faults = {}
-    if faulty:
+    if valuation.faulty:
         for index in np.flatnonzero(prices[term_rows.IFAIL]).tolist():
             if prices[term_rows.IFAIL, index] == Ifail.INACCURATE:
                 reason = f"the price of {describe(options, index)} is good only to about {error[index]:.1e}"

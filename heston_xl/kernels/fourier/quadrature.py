@@ -189,10 +189,13 @@ def _sweep(
                 if fade < _FADED:
                     count, limit = i + 1, done + i + 1
                     break
+        done += count
+        if len(k) == 1 and not greeks:
+            _add_nodes_alone(sums, rows, count, wanted == 0)
+            continue
         for block in range((len(k) + LANES - 1) // LANES):
             strikes = whole_vectors(len(k) - block * LANES)
             _add_nodes(sums[block * BLOCK :], strikes, rows, count, wanted == 0, law, outputs)
-        done += count
     return done
 
 
@@ -222,7 +225,7 @@ def _add_nodes(block: Floats, strikes: int, rows: Floats, count: int, alternate:
         z, exponent = get(rows, Z, node), get(rows, K, node)
         weight_size, phase = rows[at(_WEIGHT_SIZE, node)], rows[at(_PHASE, node)]
         sign = 1.0 if alternate and node % 2 == 0 else -1.0
-        exponent_size, z_size = 6.0 + 2.0 * size(exponent) + rows[at(JUMP_SIZE, node)], size(z)
+        exponent_size, z_size = _exponent_size(rows, node), size(z)
         for i in range(strikes):
             k = block[at(_MONEYNESS, i)]
             block[at(_LAST_SIZE, i)] = weight_size * exp(exponent.real - (z.real - 1.0 if k >= 0.0 else z.real) * k)
@@ -246,6 +249,33 @@ def _add_nodes(block: Floats, strikes: int, rows: Floats, count: int, alternate:
                 block[at(_DELTA_ROUNDING, i)] += modulus * z_size * (exponent_size + z_size * abs(k))
     for i in range(strikes):
         block[at(_SUM, i)] += block[at(_EARLIER_SUM, i)]
+
+
+@routine
+def _add_nodes_alone(block: Floats, rows: Floats, count: int, alternate: bool) -> None:
+    """As `_add_nodes` for the price of one strike, where it is the nodes that fill the vectors."""
+    k = block[at(_MONEYNESS, 0)]
+    shift = 1.0 if k >= 0.0 else 0.0
+    for i in range(whole_vectors(count)):
+        rows[at(_WEIGHT_SIZE, i)] *= exp(rows[at(K, i)] - (rows[at(Z, i)] - shift) * k)
+    for i in range(whole_vectors(count)):
+        rows[at(_PHASE, i)] = separate_sincos(rows[at(_PHASE, i)] - rows[at(Z + 1, i)] * k)[1]
+    total, alternating, rounding = 0.0, block[at(_ALTERNATING, 0)], block[at(_ROUNDING, 0)]
+    for node in range(count):
+        modulus, cosine = rows[at(_WEIGHT_SIZE, node)], rows[at(_PHASE, node)]
+        total += modulus * cosine
+        alternating += modulus * (cosine if alternate and node % 2 == 0 else -cosine)
+        rounding += modulus * (_exponent_size(rows, node) + size(get(rows, Z, node)) * abs(k))
+    block[at(_SUM, 0)] += total
+    block[at(_ALTERNATING, 0)], block[at(_ROUNDING, 0)] = alternating, rounding
+    block[at(_LAST_SIZE, 0)] = rows[at(_WEIGHT_SIZE, count - 1)]
+
+
+@inline
+def _exponent_size(rows: Floats, node: int) -> float:
+    """In roundings: what a term may be off by, apart from its strike."""
+    roundings: float = 6.0 + 2.0 * size(get(rows, K, node)) + rows[at(JUMP_SIZE, node)]
+    return roundings
 
 
 @inline

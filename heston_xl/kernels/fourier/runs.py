@@ -19,10 +19,19 @@ from heston_xl.kernels.fourier.cumulant import D, K, Z, cumulant
 from heston_xl.kernels.fourier.lanes import LANES, VECTOR, at, put
 from heston_xl.kernels.fourier.quadrature import BLOCK, ERROR, NODE_ROWS
 from heston_xl.kernels.fourier.segments import COEFFICIENTS, Law, expected_variance, fill_segments
-from heston_xl.kernels.fourier.terms import EXPIRY, LOG_MEAN_BY_V0, MONEYNESS, VARIANCE, bounded, fill_terms
+from heston_xl.kernels.fourier.terms import (
+    EXPIRY,
+    LOG_MEAN_BY_V0,
+    MONEYNESS,
+    VARIANCE,
+    assemble_prices,
+    bounded,
+    fill_terms,
+)
 
-# The shared counters: runs taken, options finished, and whether to stop, as when the options are out of order.
-TAKEN, FINISHED, STOPPED = range(3)
+# The shared counters: runs taken, options finished, prices with an IFAIL, and whether to stop.
+TAKEN, FINISHED, FAULTY, STOPPED = range(4)
+COUNTERS = 4
 
 # Work is counted in strikes. A run costs this many more for each interval.
 RUN_COST = 30
@@ -57,14 +66,17 @@ def value_options(
     v0: float,
     terms: Floats,
     results: Floats,
+    prices: Floats,
     tally: Ints,
 ) -> bool:
     """Fill `terms` and `results` (see terms.py and quadrature.py). False means that there is more to do: call again.
 
     Their column n is the option places[n], in order of expiry and then of log-moneyness. With no places it is the
     option n, and STOPPED is set if that is not such an order. An option that cannot be valued has an infinite error.
+    `prices` are in the order of the options.
 
-    With any `periods` they are claims (see given.py), which come in order. One kernel serves both, to compile once.
+    With any `periods` they are claims (see given.py), which come in order and have no `prices`. One kernel
+    serves both, to compile once.
     """
     count, expiries = options.shape[1], options[given.FIRST_PERIOD if len(periods) else given.expiry_row(in_spot_terms)]
     segments = np.empty((intervals.shape[1] + len(periods), COEFFICIENTS))
@@ -107,6 +119,8 @@ def value_options(
                 results[row, n] = math.inf if row == ERROR and used else 0.0
         if v0 <= _LARGEST_V0 and used:
             value_expiry(terms[MONEYNESS], first, end, (law, table, rows, sums), results)
+        if not len(periods):
+            fetch_add(tally, FAULTY, assemble_prices(terms, results, places, first, end, prices))
         fetch_add(tally, FINISHED, end - first)
         work += end - first + RUN_COST * (used + 1)
         run, first = run + 1, end

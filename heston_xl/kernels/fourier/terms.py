@@ -88,11 +88,11 @@ def _intrinsic_value(terms: Floats, n: int) -> float:
     return abs(value)
 
 
-@kernel
-def assemble_prices(terms: Floats, results: Floats, places: Ints, prices: Floats) -> int:
+@routine
+def assemble_prices(terms: Floats, results: Floats, places: Ints, first: int, end: int, prices: Floats) -> int:
     """Fill the rows PRICE, ERROR and IFAIL, in the columns `places` if any are given. Returns the number of faults."""
     faults = 0
-    for n in range(terms.shape[1]):
+    for n in range(first, end):
         forward, ceiling = terms[FORWARD, n], min(terms[FORWARD, n], terms[STRIKE, n])
         intrinsic = _intrinsic_value(terms, n)
         price = ceiling * results[quadrature.VALUE, n] + intrinsic

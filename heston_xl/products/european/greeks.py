@@ -81,7 +81,8 @@ def greeks_of(valuation: Valuation, options: Options, model: Model) -> Outcome:
     """The same, from integrals that were taken with GREEK_ROWS."""
     prices, _, faults = prices_of(valuation, options)
     rows = np.empty((IFAIL + 1, len(prices)))
-    if assemble_greeks(*valuation, options.table, model.intervals[SCALE, 0], model.initial_variance, rows):
+    terms, results, places, *_ = valuation
+    if assemble_greeks(terms, results, places, options.table, model.intervals[SCALE, 0], model.initial_variance, rows):
         for index in np.flatnonzero(rows[IFAIL]).tolist():
             ifail = int(rows[IFAIL, index])
             if index not in faults or faults[index].ifail < ifail:

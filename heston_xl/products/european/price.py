@@ -1,15 +1,17 @@
 """European prices by contour integration: `price`, and `price_ts` in the terms of NAG's S30NCF."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from heston_xl.core import rules
 from heston_xl.core.arrays import Floats
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.model import Model, require_model
-from heston_xl.core.options import FORWARD_TERMS, SPOT_TERMS, Options, read_options
+from heston_xl.core.options import FORWARD_TERMS, SPOT_TERMS, Options, plain_sign, read_options
 from heston_xl.core.outcome import Outcome
 from heston_xl.core.today import as_of
-from heston_xl.engines.fourier.valuation import prices_of, value
+from heston_xl.engines.fourier.valuation import lone_price, prices_of, value
 
 
 def price(
@@ -27,8 +29,12 @@ def price(
 
     Time is in years and rates are continuous. Raises HestonError; warns with AccuracyWarning for IFAIL 14.
     """
+    terms: tuple[Any, ...] = strikes, spot, rate, dividend, expiry
+    sign = today is None and plain_sign(call_put, SPOT_TERMS, terms)
+    if sign and type(model) is Model and not model.leverage and (found := lone_price(sign, terms, model)) is not None:
+        return found  # type: ignore[return-value]
     with as_of(today):
-        options = read_options(call_put, SPOT_TERMS, (strikes, spot, rate, dividend, expiry))
+        options = read_options(call_put, SPOT_TERMS, terms)
     return evaluate_price(options, require_model(model)).unwrap(options)["price"]
 
 

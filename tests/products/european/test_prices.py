@@ -110,3 +110,11 @@ def test_strikes_in_a_dense_chain_keep_their_digits(kind, relative, absolute):
         assert (missed <= np.maximum(relative * exact, absolute * case.forward)).all(), case
         assert (missed <= errors[: len(exact)] + 1e-29 * case.forward).all(), case
         assert not ifails.any()
+
+
+@pytest.mark.parametrize("kind", ["desk", "harsh"])
+def test_one_option_in_plain_numbers_has_the_digits_that_it_has_in_an_array(kind):
+    for case, *_ in list(cases.reference(kind))[::5]:
+        for side, strike in zip("CP" * len(case.strikes), map(float, case.strikes), strict=False):
+            market = case.forward, 0.03, 0.01, case.expiry, case.model
+            assert hx.price(side, strike, *market) == hx.price(side, [strike], *market)[0]
