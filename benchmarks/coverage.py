@@ -19,11 +19,11 @@ _SURVEYS = (
     (100, Settings(10_000, steps=20)),
 )
 _SURVEYS_WITH_JUMPS = ((200, Settings(20_000)), *_SURVEYS[2:4], _SURVEYS[5])
-_TYPED_PAYOFFS = 360
+_EACH_KIND = 60
 
 
 def _typed_payoffs() -> Iterator[Figure]:
-    trials = [trial(number) for number in range(_TYPED_PAYOFFS)]
+    trials = [trial(kind, 6 * number + place) for place, kind in enumerate(KINDS) for number in range(_EACH_KIND)]
     kinds, prices, deltas, flagged, _ = map(np.array, zip(*trials, strict=True))
     # A result with no error at all, where no path paid, counts as a miss.
     held = abs(prices) < 1.96

@@ -1,12 +1,13 @@
 """Spreads calls of kernels over the cores."""
 
+import operator
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
@@ -46,6 +47,13 @@ def run(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Re
     for done, result in enumerate(results, start=1):
         listener.advanced(done, len(pieces))
         yield result
+
+
+def both(first: Callable[[], Result], second: Callable[[], Piece]) -> tuple[Result, Piece]:
+    """The results of two calls, made side by side."""
+    calls: list[Callable[[], Any]] = [first, second]
+    one, other = run(operator.call, calls)
+    return one, other
 
 
 def start_helpers(work: Callable[[], None]) -> list[Future[None]]:

@@ -63,6 +63,16 @@ def _at_the_first_date(random, model, dates, deviation):
     return f"INDEX(spots,1)<{strike}" if digital else f"MAX({strike}-INDEX(spots,1),0)", exact.price, exact.delta
 
 
+def _autocall(random, model, dates, deviation):
+    """A touch pays the call, and what is lost at expiry is a put that knocks out."""
+    level, coupon = 100 * np.exp(deviation * random.uniform(-0.5, 1)), deviation * random.uniform(0.2, 1)
+    strike, market = 100 * np.exp(-deviation * random.uniform(0.5, 2)), (100, 0, 0, dates[-1], model)
+    called = hx.touch(*market, upper=level, pays="HIT", dates=dates)
+    lost = hx.barrier("P", strike, *market, upper=level, dates=dates)
+    text = f"IF(OR(spots>={level}),1+{coupon},1-MAX({strike}-final,0)/100)"
+    return text, 1 + coupon * called.price - lost.price / 100, coupon * called.delta - lost.delta / 100
+
+
 KINDS = {
     "cliquets": _cliquet,
     "counts of returns": _rises,
@@ -70,6 +80,7 @@ KINDS = {
     "counts of low variances": _low_variance,
     "a future vol": _vol,
     "puts and digitals": _at_the_first_date,
+    "autocalls": _autocall,
 }
 
 
@@ -83,9 +94,8 @@ class Trial(NamedTuple):
     steps: int
 
 
-def trial(number, jumps=False, **settings):
-    """The kinds take turns."""
-    random, kind = np.random.default_rng(number), list(KINDS)[number % len(KINDS)]
+def trial(kind, number, jumps=False, **settings):
+    random = np.random.default_rng(number)
     model, expiry, deviation = (jumping_case if jumps else fitted_case)(random)
     count = random.choice([1, 4, 12, 52])
     dates = expiry * np.arange(1, count + 1) / count

@@ -20,7 +20,7 @@ ESTIMATE_STREAM, LEARNING_STREAM, PILOT_STREAM = range(3)
 _NOT_GIVEN = np.empty((0, 0, PATHS))
 
 # Path-steps in a piece: enough to pay for its call, and few enough for Ctrl+C and for NumPy's draws to stay small.
-_SMALLEST_PIECE, _LARGEST_PIECE, _LARGEST_DRAWN_PIECE = 200_000, 4_000_000, 250_000
+_PIECE, _DRAWN_PIECE = (40_000, 4_000_000), (200_000, 250_000)
 _PIECES = 8
 # With 16, the skew of a small run cost a 95% interval two or three points of coverage.
 _LEAST_SCRAMBLES = 32
@@ -61,8 +61,8 @@ class Draws:
         if settings.quasi_random:
             self.piece_paths = min(self.paths_each, _POINTS_IN_A_PIECE)
         else:
-            largest = _LARGEST_PIECE if settings.generator == "PHILOX" else _LARGEST_DRAWN_PIECE
-            work = min(max(settings.paths * self.steps // _PIECES, _SMALLEST_PIECE), largest)
+            smallest, largest = _PIECE if settings.generator == "PHILOX" else _DRAWN_PIECE
+            work = min(max(settings.paths * self.steps // _PIECES, smallest), largest)
             self.piece_paths = -(-work // (max(self.steps, 4) * PATHS)) * PATHS
         self.pieces_each = -(-self.paths_each // self.piece_paths)
         self.count = self.replicates * self.pieces_each

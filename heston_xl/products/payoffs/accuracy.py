@@ -25,13 +25,20 @@ _FLAGGED_BIAS = 1.5
 _FAR, _FARTHER, _FAR_PATHS = 20.0, 40.0, 64
 
 
-def warnings_about(
-    sampler: Sampler, settings: Settings, drift: Floats, contracts: Terms, found: Estimates, biases: Floats
-) -> dict[int, HestonError]:
-    """By the index of the contract. `biases` are those of the steps, in standard errors."""
+def reasons_to_flag(
+    sampler: Sampler, settings: Settings, drift: Floats, contracts: Terms, found: Estimates
+) -> dict[int, str]:
+    """By the index of the contract: any but a bias from the steps."""
     reasons = dict(bump.too_wide(sampler, settings, drift, contracts, found.errors[1]))
     reasons |= dict(_about_the_paths(sampler, settings, contracts, found))
-    reasons |= dict(_about_the_tails(sampler, contracts))
+    return reasons | dict(_about_the_tails(sampler, contracts))
+
+
+def warnings_about(
+    sampler: Sampler, settings: Settings, contracts: Terms, reasons: dict[int, str], biases: Floats
+) -> dict[int, HestonError]:
+    """By the index of the contract. `biases` are those of the steps, in standard errors."""
+    reasons = dict(reasons)
     advice = "leave steps blank" if settings.steps else "use fewer paths"
     for index in np.flatnonzero(biases > _FLAGGED_BIAS).tolist():
         bias = f"they bias it by about {biases[index]:.0f} standard errors"

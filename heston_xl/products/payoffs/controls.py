@@ -2,8 +2,12 @@
 
 They are bounded, so they serve however heavy the tails are. Their means have no bias from the time steps, so they also
 take out the part of a payoff's bias that they share.
+
+A put cannot tell whether a path has already knocked out or been called. So a payoff with barriers also gets the gains
+of hedges that stop at one. Their mean is 0, as the forward is a martingale.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +17,9 @@ from heston_xl.core.rows import DT
 from heston_xl.core.timeline import SAME_TIME
 from heston_xl.engines.fourier.claims import Periods, value_claims
 from heston_xl.engines.simulation.dated import TimeSteps
+from heston_xl.engines.simulation.moments import cumulants
 from heston_xl.kernels.payoffs import operations as op
-from heston_xl.kernels.payoffs.controls import fill_controls, fit_slopes
+from heston_xl.kernels.payoffs.controls import HEDGE_PHASES, fill_controls, fill_products, fit_slopes
 from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.kernels.simulation.dated import Record
 from heston_xl.products.payoffs.program import Plan
@@ -23,6 +28,8 @@ from heston_xl.products.payoffs.program import Plan
 _FEW = np.array([0.02, 0.1, 0.25, 0.45, 0.65, 0.85, 0.98])
 _MANY = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.3, 0.38, 0.46, 0.54, 0.62, 0.7, 0.8, 0.9, 0.96, 0.99])
 _MOST_EARLIER_DATES = 5
+# A hedge bends at these quantiles of the spots that it sees. Its barrier must stop this share of paths, and spare it.
+_KNOTS, _LEAST_SHARE, _MOST_LEVELS = np.array([0.05, 0.2, 0.5, 0.8]), 0.03, 4
 # Periods x segments. Past this the means of the returns' puts would take as long as the paths.
 _MOST_WORK = 300_000
 _AFTER_THE_START = np.array([0.0, 1.0])
@@ -36,11 +43,14 @@ class Controls(NamedTuple):
     dates: Ints
     strikes: Floats
     of_returns: Floats
+    barriers: Floats = np.array([0.0, np.inf])
+    knots: Floats = np.empty(0)
 
-    def on(self, record: Record, paths: int) -> Floats:
+    def on(self, steps: TimeSteps, record: Record, paths: int) -> Floats:
         """A row for each, and a column for each path of the variance, padded to whole blocks."""
-        out = np.empty((1 + len(self.dates) + len(self.of_returns), -(-paths // (PATHS * record.branches)) * PATHS))
-        fill_controls(record.ratios, record.weights, record.branches, *self, out)
+        count = 1 + len(self.dates) + len(self.of_returns) + HEDGE_PHASES * len(self.knots)
+        out = np.empty((count, -(-paths // (PATHS * record.branches)) * PATHS))
+        fill_controls(record.ratios, record.weights, record.branches, np.exp(-steps.carries), *self, out)
         return out
 
     def means(self, steps: TimeSteps) -> Floats:
@@ -63,7 +73,8 @@ class Controls(NamedTuple):
                 lambda index: Periods(np.array([starts[index], ends[index]]), _AFTER_THE_START),
             )
             puts[live] = np.where(found.error < _EXACT * strikes, found.price, np.nan)
-        return np.concatenate(([1.0], puts[:count], puts[count:].reshape(len(times), -1).sum(axis=0)))
+        of_returns, hedges = puts[count:].reshape(len(times), -1).sum(axis=0), np.zeros(HEDGE_PHASES * len(self.knots))
+        return np.concatenate(([1.0], puts[:count], of_returns, hedges))
 
 
 def controls_for(plan: Plan, steps: TimeSteps, ratios: Floats) -> Controls | None:
@@ -80,8 +91,33 @@ def controls_for(plan: Plan, steps: TimeSteps, ratios: Floats) -> Controls | Non
     return Controls(dates, strikes, of_returns) if ((every > 1e-100) & (every < 1e100)).all() else None
 
 
+def hedges_for(plan: Plan, steps: TimeSteps, ratios: Floats, units: Floats) -> Iterator[Controls]:
+    """Hedges alone, for each level that may be a barrier: a number of the payoff's, times one of the `units`."""
+    if len(ratios) < 2 or not (plan.discontinuous and plan.operations & {op.GROWTH, op.INITIAL_GROWTH}):
+        return
+    # A gain has no bound, so its variance must have one of its own.
+    if not np.isfinite(cumulants(4.0, steps.segments, steps.model.initial_variance)[0, 0].real):
+        return
+    growths, none = ratios[:-1].cumprod(axis=0), np.empty(0)
+    levels = np.unique(np.outer(units, np.append(1.0, plan.program.numbers)))
+    levels = levels[(levels > growths.min()) & (levels < growths.max())]
+    for level in levels[np.argsort(abs(np.log(levels)), kind="stable")[:_MOST_LEVELS]].tolist():
+        for barriers, inside in (((0.0, level), growths < level), ((level, np.inf), growths > level)):
+            alive = np.logical_and.accumulate(inside, axis=0)
+            if _LEAST_SHARE < alive[-1].mean() < 1 - _LEAST_SHARE:
+                knots = _quantiles(growths[alive], _KNOTS)
+                yield Controls(none.astype(np.int64), none, none, np.array(barriers), np.append(knots, 2 * knots[-1]))
+
+
 def _quantiles(values: Floats, levels: Floats) -> Floats:
     return np.sort(values)[..., (levels * values.shape[-1]).astype(np.int64)]
+
+
+def products_of(rows: Floats, others: Floats) -> Floats:
+    """rows @ others.T, with digits that do not depend on the threads of a BLAS."""
+    products = np.empty((len(rows), len(others)))
+    fill_products(np.ascontiguousarray(rows), np.ascontiguousarray(others), products)
+    return products
 
 
 def slopes_on(among: Floats, squares: Floats, with_values: Floats) -> tuple[Floats, int]:

@@ -18,9 +18,9 @@ from heston_xl.engines.simulation.settings import Settings
 from heston_xl.engines.simulation.sources import LEARNING_STREAM, philox_source
 from heston_xl.kernels.payoffs.operations import VARIANCES
 from heston_xl.kernels.simulation.block import COMPONENTS, PATHS, PERIODS
-from heston_xl.kernels.simulation.paths import period_of
+from heston_xl.kernels.simulation.paths import Source, period_of
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
-from heston_xl.products.payoffs.controls import Controls, controls_for, slopes_on
+from heston_xl.products.payoffs.controls import Controls, controls_for, hedges_for, products_of, slopes_on
 from heston_xl.products.payoffs.valuer import Sampler, Scales, Terms
 
 SAMPLE_PATHS, _PILOT = 1024, 4096
@@ -41,6 +41,8 @@ FEWEST_TRUNKS, _TRIAL_TRUNKS, _TRIAL_BRANCHES = 8192, 1024, 8
 _BRANCHING_COST, _BRANCHED = 2.0, np.array([1.0, 1.25])
 # Where controls leave only this share of that, there are twice as many branches.
 _SPARE = 0.25
+# Hedges are kept if they leave at most this share of what the puts do.
+_HEDGED = 0.8
 # Past all that learning a drift may use.
 _LAST_BLOCKS = 1024
 
@@ -77,14 +79,19 @@ def scales_of(sample: Floats) -> Scales:
     return Scales(centres, np.where(reach > 1e-300, reach, np.where(abs(centres) > 1e-300, abs(centres), 1.0)))
 
 
-def _variances_left(values: Floats, controls: Floats, branches: int) -> tuple[Floats, Floats]:
-    """Of each row of `values`, after the `controls`: the variance that branches share, and each one's own."""
+def _residuals(values: Floats, controls: Floats, branches: int) -> tuple[Floats, int]:
+    """Each row of `values` less its fit to the `controls`, by block, branch and path; and how many controls count."""
     values, controls = (rows.reshape(len(rows), -1, branches, PATHS) for rows in (values, controls))
     means = controls.mean(axis=2).reshape(len(controls), -1)
     centred, trunks = means - means.mean(axis=1, keepdims=True), values.mean(axis=2).reshape(len(values), -1)
-    among, with_values = (np.einsum("ap,bp->ab", rows, centred) for rows in (centred, trunks))
+    among, with_values = (products_of(rows, centred) for rows in (centred, trunks))
     slopes, used = slopes_on(among, np.square(means).sum(axis=1), with_values)
-    left = values - np.einsum("vc,c...->v...", slopes, controls)
+    return values - np.einsum("vc,c...->v...", slopes, controls), used
+
+
+def _variances_left(values: Floats, controls: Floats, branches: int) -> tuple[Floats, Floats]:
+    """Of each row of `values`, after the `controls`: the variance that branches share, and each one's own."""
+    left, used = _residuals(values, controls, branches)
     own = left.var(axis=2, ddof=1).mean(axis=(1, 2))
     return left.mean(axis=2).var(axis=(1, 2), ddof=1 + used) - own / branches, own
 
@@ -124,13 +131,11 @@ class Learner:
         branches = 2 ** int(math.log2(min(max(most, 1), _TRIAL_BRANCHES)))
         sampler = Sampler(plan, self.sampler.observed, self.sampler.steps._replace(branches=branches))
         try:
-            records = self.sampler.recorder.records(source, SAMPLE_PATHS, drift)
-            ratios = np.hstack([np.hstack([*record.ratios[: count // PATHS]]) for record, count in records])
-            controls = controls_for(plan, steps, ratios)
+            controls = self._controls(source, drift, steps)
             if controls is None or branches == 1:
                 return controls, steps
             parts = [
-                (values[0], record.weights[:count].copy(), controls.on(record._replace(branches=1), count))
+                (values[0], record.weights[:count].copy(), controls.on(steps, record._replace(branches=1), count))
                 for record, count, values in sampler.batches(source, _TRIAL_TRUNKS, drift, self.contract, settings.inc)
             ]
         except HestonError:
@@ -146,6 +151,28 @@ class Learner:
         # The controls take out most of the bias, and the error is no smaller than the steps were meant for.
         halved = steps._replace(counts=-(-steps.counts // 2)) if branches > 1 and not settings.steps else steps
         return controls, halved._replace(branches=branches)
+
+    def _controls(self, source: Source, drift: Floats, steps: TimeSteps) -> Controls | None:
+        """Puts, and the best of the hedges if it adds enough to them."""
+        parts = [
+            (record.ratios[: count // PATHS].copy(), record.weights[:count].copy(), values[0, :1], record)
+            for record, count, values in self.sampler.batches(source, SAMPLE_PATHS, drift, self.contract, 0.0)
+        ]
+        ratios, weights, values, records = zip(*parts, strict=True)
+        record, plan = records[0]._replace(ratios=np.vstack(ratios), weights=np.hstack(weights)), self.sampler.plan
+        prices = np.nan_to_num((np.hstack(values) - self.scales.centres[0]) / self.scales.units[0]) * record.weights
+        (strike,), (spot,), (initial,) = self.contract
+
+        def variance_left(controls: Controls) -> float:
+            left, used = _residuals(prices, controls.on(steps, record, SAMPLE_PATHS), 1)
+            return float(left.var(ddof=1 + used))
+
+        puts = controls_for(plan, steps, by_date := np.hstack([*record.ratios]))
+        hedges = hedges_for(plan, steps, by_date, np.array([1.0, strike, initial]) / spot)
+        if puts and (best := min(hedges, key=variance_left, default=None)):
+            both = puts._replace(barriers=best.barriers, knots=best.knots)
+            return both if variance_left(both) < _HEDGED * variance_left(puts) else puts
+        return puts
 
     def _rounding(self) -> Floats:
         """Variances of no account: a delta that is only rounding has no say."""

@@ -11,14 +11,13 @@ from heston_xl.core.arrays import Floats, Ints
 from heston_xl.core.errors import HestonError
 from heston_xl.core.model import Model
 from heston_xl.engines.simulation.dated import TimeSteps
-from heston_xl.engines.simulation.estimates import Estimates
 from heston_xl.engines.simulation.settings import Settings
 from heston_xl.kernels import threads
 from heston_xl.kernels.payoffs.sums import BATCHES
 from heston_xl.kernels.simulation.block import PATHS
 from heston_xl.kernels.simulation.dated import MOST_BRANCHES
 from heston_xl.kernels.simulation.payoffs import NO_DRIFT
-from heston_xl.products.payoffs.accuracy import warnings_about
+from heston_xl.products.payoffs.accuracy import reasons_to_flag, warnings_about
 from heston_xl.products.payoffs.controls import Controls
 from heston_xl.products.payoffs.gamma import gamma_of
 from heston_xl.products.payoffs.learning import Learner, plain_sample, scales_of
@@ -146,9 +145,15 @@ class Simulation:
         results.choices.update({index: results.choices[index]._replace(steps=steps) for index in members})
         sampler, (_, drift, _, controls) = Sampler(self.plan, self.observed, steps), results.choices[members[0]]
         found, room = self._estimate(sampler, members, settings), int(most_steps // steps.total)
-        tested = step_bias(sampler, settings, drift, contracts, found, controls, final=room < 2)
+        hopeless = all(index in results.faults for index in members)
+        # Each check is mostly small runs, one after another, so they go side by side.
+        tested, reasons = threads.both(
+            lambda: step_bias(sampler, settings, drift, contracts, found, controls, final=room < 2),
+            lambda: {} if hopeless else reasons_to_flag(sampler, settings, drift, contracts, found.estimates),
+        )
         biases = np.maximum(tested.found, np.minimum(expected, tested.bound))
         multiples = np.minimum(np.select([biases > 2 * TOLERANCE, biases > TOLERANCE], [4, 2], 1), max(room, 1))
+        warnings = warnings_about(sampler, settings, contracts, reasons, biases)
         for multiple in np.unique(multiples).tolist():
             places = np.flatnonzero(multiples == multiple)
             group = [members[place] for place in places]
@@ -157,9 +162,8 @@ class Simulation:
                     group, steps._replace(counts=multiple * steps.counts), biases[places] / multiple, most_steps
                 )
             elif not all(index in results.faults for index in group):
-                own = Estimates(*(rows[:, places] for rows in found.estimates))
-                warnings = warnings_about(sampler, settings, drift, contracts.take(places), own, biases[places])
-                results.faults = {group[place]: warning for place, warning in warnings.items()} | results.faults
+                own = {members[place]: warnings[place] for place in places.tolist() if place in warnings}
+                results.faults = own | results.faults
                 self._add_gamma(sampler, group)
 
     def _add_gamma(self, sampler: Sampler, members: list[int]) -> None:

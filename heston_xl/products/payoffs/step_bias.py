@@ -89,7 +89,8 @@ def _pilot(
                 change = values - finer
                 change[~np.isfinite(change)] = 0.0
                 if controls:
-                    shared = np.einsum("nc,cp->np", own, controls.on(record, count) - controls.on(other, count))
+                    moved = controls.on(steps, record, count) - controls.on(steps, other, count)
+                    shared = np.einsum("nc,cp->np", own, moved)
                     record, count, change = _by_trunk(record, count, change)
                     change[:, 0] -= shared[:, : change.shape[2]]
                 yield record, count, change

@@ -129,7 +129,8 @@ class Sampler(Valuer):
 
         def add(source: Source, paths: int, sums: Floats) -> None:
             for record, count, values in integrand(source, paths):
-                rows, own = values.reshape(len(centres), -1), controls.on(record, count) if controls else NOTHING_KEPT
+                rows = values.reshape(len(centres), -1)
+                own = controls.on(self.steps, record, count) if controls else NOTHING_KEPT
                 add_sums(rows, record.weights, count, record.branches, centres, units, own, sums)
                 if np.isnan(sums[:, TOTAL]).any():
                     errors.append(errors_among(self.plan, values[..., :count], "on some paths"))

@@ -141,7 +141,7 @@ def test_an_asian_keeps_the_steps_that_it_starts_with():
 
 def test_a_bias_that_half_the_steps_share_is_found_on_twice_as_many():
     # The variance sticks near 0, and long steps count a third too many rises.
-    found = trial(67)
+    found = trial("counts of returns", 67)
     assert found.flagged or abs(found.price_miss) < 4
 
 
