@@ -8,12 +8,20 @@ import QuantLib as ql
 import heston_xl as hx
 from benchmarks import peers
 from benchmarks.harness import Figure, duration, median_times, nudged, require, threads
+from benchmarks.products import SP500
 from tests.support.cases import BENCHMARK_MODEL
 
 _CALL, _PUT = "MAX(AVERAGE(spots)-strike,0)", "MAX(strike-AVERAGE(spots),0)"
 _AUTOCALL = """LET(n,IFERROR(MATCH(TRUE,spots>=strike,0),0),
     IF(n>0,(dates=INDEX(dates,n))*(1+0.08*dates),(dates=MAX(dates))*IF(final<0.6*strike,final/strike,1)))"""
 _CLIQUET = "MAX(SUM(IF(returns>2%,2%,IF(returns<-1%,-1%,returns))),0)"
+_TEXTBOOK = 0.04, 1.5, 0.04, 0.6, -0.7
+STRUCTURES = {
+    "3Y autocall": (_AUTOCALL, 100.0, 3.0, "3M", _TEXTBOOK),
+    "the same on the S&P": (_AUTOCALL, 100.0, 3.0, "3M", SP500),
+    "1Y autocall": (_AUTOCALL, 100.0, 1.0, "3M", _TEXTBOOK),
+    "cliquet": (_CLIQUET, None, 1.0, "1M", _TEXTBOOK),
+}
 _FIXINGS, _THEIR_PATHS, _OUR_PATHS = 73, 10_000, 400_000
 
 
@@ -55,30 +63,28 @@ def _speed() -> Iterator[Figure]:
         yield Figure(name, peer / seconds, f"QuantLib {duration(peer)}, ours {duration(seconds)}", at_least=target)
 
 
-def _efficiency(name: str, text: str, strike: float | None, expiry: float, dates: str) -> Figure:
-    """1 / (error**2 x time), at the defaults."""
-    errors = {}
+def efficiency(name: str, contract: tuple, ours: tuple, peer: tuple, **target: float) -> Figure:
+    """1 / (error**2 x time), of a package and its method over another's. Each call has a new seed."""
+    text, strike, expiry, dates, parameters = contract
+    squares: dict[tuple, list[float]] = {peer: [], ours: []}
 
-    def priced(method):
-        def run(number):
-            found = hx.payoff(
-                text, strike, nudged(100.0, number), 0.03, 0.0, expiry, BENCHMARK_MODEL, dates, method=method
-            )
-            errors[method] = found.price_error
+    def priced(side):
+        package, method = side
+        market = 100.0, 0.03, 0.0, expiry, package.Model(*parameters)
+        return lambda seed: squares[side].append(
+            package.payoff(text, strike, *market, dates, seed=seed, method=method).price_error ** 2
+        )
 
-        return run
-
-    plain, tuned = median_times(priced("PLAIN"), priced("RM"), rounds=5)
-    detail = f"errors {errors['PLAIN']:.2g} and {errors['RM']:.2g}, in {duration(plain)} and {duration(tuned)}"
-    return Figure(
-        f"Efficiency of RM over PLAIN, typed {name}", (errors["PLAIN"] / errors["RM"]) ** 2 * plain / tuned, detail
-    )
+    times = median_times(priced(peer), priced(ours), rounds=7)
+    variances = [np.mean(each) for each in squares.values()]
+    detail = f"errors {variances[0] ** 0.5:.2g} and {variances[1] ** 0.5:.2g}, in {' and '.join(map(duration, times))}"
+    return Figure(name, variances[0] * times[0] / (variances[1] * times[1]), detail, **target)
 
 
 def figures() -> Iterator[Figure]:
     yield from _speed()
-    yield _efficiency("autocall", _AUTOCALL, 100.0, 3.0, "3M")
-    yield _efficiency("cliquet", _CLIQUET, None, 1.0, "1M")
+    for name, contract in STRUCTURES.items():
+        yield efficiency(f"Efficiency of RM over PLAIN, {name}", contract, (hx, "RM"), (hx, "PLAIN"))
     for side, formula, strike in (("call", _CALL, 130.0), ("put", _PUT, 70.0)):
         plain, tuned = (_asian(formula, strike, paths=_OUR_PATHS, method=method) for method in ("PLAIN", "RM"))
         require(abs(plain.price - tuned.price) < 4 * plain.price_error, "PLAIN and RM")

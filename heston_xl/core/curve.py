@@ -1,6 +1,7 @@
 """A curve of continuous zero rates: interest, or a dividend yield."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,8 @@ class Curve:
     def rate(self, times: ArrayLike) -> Floats:
         """The zero rate to each time. At a pillar, and on a flat curve, it is the very number that was given."""
         pillars, rates = self.expiries, self.rates
+        if len(rates) == 1:
+            return np.full(np.shape(times), rates[0])
         within = np.clip(np.asarray(times, np.float64), pillars[0], pillars[-1])
         before = np.searchsorted(pillars, within, "right") - 1
         after = np.minimum(before + 1, len(pillars) - 1)
@@ -66,6 +69,12 @@ class Curve:
 
     def __repr__(self) -> str:
         return f"Curve({self.expiries.tolist()}, {self.rates.tolist()})"
+
+
+@lru_cache(maxsize=64)
+def flat_curve(rate: float) -> Curve:
+    """Remembered, as the options of a call mostly share their rates."""
+    return Curve(1.0, rate)
 
 
 def repeated_pillar(times: Floats) -> tuple[int, int] | None:

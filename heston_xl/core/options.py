@@ -9,7 +9,7 @@ import numpy as np
 
 from heston_xl.core import limits, rules, today
 from heston_xl.core.arrays import Floats, Ints
-from heston_xl.core.curve import Curve, as_curve
+from heston_xl.core.curve import Curve, as_curve, flat_curve
 from heston_xl.core.errors import HestonError, Ifail
 from heston_xl.core.rules import Rule
 
@@ -109,7 +109,7 @@ class Options(NamedTuple):
 
     def curve(self, term: Rule, index: int) -> Curve:
         """The whole curve of the rate or the dividend that one option follows: a flat one, if it was a number."""
-        return self.given_curve(term) or Curve(1.0, self.row(term)[index])
+        return self.given_curve(term) or flat_curve(float(self.row(term)[index]))
 
     def under(self, curves: Mapping[Rule, Curve]) -> "Options":
         """These options, with the rows of those terms filled in from their curves."""

@@ -39,6 +39,11 @@ def between(intervals: Floats, ends: Floats, start: float = 0.0) -> Floats:
 
 def timeline(intervals: Floats, dates: Floats) -> Timeline:
     """Up to the last of `dates`, which ascend. A change of parameters within SAME_TIME of a date moves to that date."""
+    if len(dates) == intervals.shape[1] == 1:
+        # The commonest case, which the rest would take ten times as long over.
+        segments = intervals.copy()
+        segments[DT] = dates
+        return Timeline(segments, np.array(dates), np.ones(1, np.int64))
     changes = changes_of(intervals)
     changes = changes[changes < dates[-1]]
     ends = np.union1d(dates, changes[dates[np.searchsorted(dates, changes - SAME_TIME)] > changes + SAME_TIME])

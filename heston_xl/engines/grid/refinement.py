@@ -1,13 +1,21 @@
 """Solves on finer and finer grids, and extrapolates, until the estimated error is within the tolerance."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.engines.grid.errors import GREEK_AIM, Extrapolation, greek_errors, greek_sizes, price_errors
+from heston_xl.engines.grid.errors import (
+    GREEK_AIM,
+    Extrapolation,
+    best_readings,
+    greek_errors,
+    greek_sizes,
+    price_errors,
+)
 from heston_xl.engines.grid.meshes import barrier_logs
 from heston_xl.engines.grid.solver import Solver
 from heston_xl.kernels.grid.layout import CURVATURE, READINGS, SLOPE, VALUE
@@ -39,9 +47,8 @@ def refine(solver: Solver, greeks: bool) -> Solution:
     readings, errors = np.zeros((2, READINGS, len(problem.spots)))
     # The share of the price, and of the Greeks, that finer levels are still to give.
     unsettled = np.ones((2, len(problem.spots)))
-    levels = [level for count, level in enumerate(LEVELS) if count < 3 or solver.work(level) <= MOST_WORK]
     tried: list[Extrapolation] = []
-    for latest in extrapolations(solver, levels):
+    for latest in extrapolations(solver, LEVELS):
         tried.append(latest)
         if len(tried) == 1:
             continue
@@ -49,15 +56,16 @@ def refine(solver: Solver, greeks: bool) -> Solution:
         found[VALUE] = price_errors(problem.kind, problem.tolerances, *tried[-2:])
         if greeks:
             found[SLOPE:] = greek_errors(solver, *tried[-2:])
-        if len(tried) + 1 < len(levels):
+        next_work = solver.work(LEVELS[len(tried) + 1]) if len(tried) + 1 < len(LEVELS) else math.inf
+        if next_work <= MOST_WORK:
             misses[:] = found[VALUE] / problem.tolerances
-            if greeks and solver.work(levels[len(tried) + 1]) <= MOST_WORK_FOR_GREEKS:
+            if greeks and next_work <= MOST_WORK_FOR_GREEKS:
                 misses[1] = np.fmax(misses[1], found[SLOPE:].max(axis=0) / GREEK_AIM)
         if problem.has_barrier:
             misses = misses.max(axis=1, keepdims=True)
         left = unsettled * unmet(misses, _SURELY_MET)
         shares, unsettled = (unsettled - left).repeat((1, READINGS - 1), axis=0), left
-        readings += np.where(shares > 0, shares * latest.readings[:, 0], 0.0)
+        readings += np.where(shares > 0, shares * best_readings(problem.kind, *tried[-2:]), 0.0)
         errors += np.where(shares > 0, shares * found, 0.0)
         if not unsettled.any():
             break
@@ -70,7 +78,7 @@ def unmet(misses: Floats, surely_met: float) -> Floats:
     return rise**2 * (3 - 2 * rise)
 
 
-def extrapolations(solver: Solver, levels: list[int]) -> Iterator[Extrapolation]:
+def extrapolations(solver: Solver, levels: Sequence[int]) -> Iterator[Extrapolation]:
     """One at each level from the second, solved when it is asked for."""
     probes = _probes(solver)
     first, later = solver.solve_all(levels[:3], probes.ravel()), levels[3:]

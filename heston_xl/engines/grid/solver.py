@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Bools, Floats
+from heston_xl.engines.grid.corner import corner_matters, corner_of
 from heston_xl.engines.grid.leverage import gamma_factors, leverages_on
 from heston_xl.engines.grid.meshes import Axis, barrier_logs, require_sound, spot_axis, variance_axis
 from heston_xl.engines.grid.problem import Problem
@@ -65,7 +66,14 @@ def mesh_of(problem: Problem) -> Mesh:
     times = TimeGrid(problem, spread)
     if not times.size(1) <= _MOST_STEPS:
         raise ArithmeticError("the jumps are too large")
-    return Mesh(problem, spread, *axes, times)
+    mesh = Mesh(problem, spread, *axes, times)
+    if corner_matters(problem, spread):
+        grid, field = Solver(problem, mesh).marched(2)
+        mesh = mesh._replace(
+            spots=spot_axis(problem, spread, corner_of(problem, spread, grid.x, field[1 : len(grid.x) + 1, 1]))
+        )
+        require_sound(mesh.spots)
+    return mesh
 
 
 class Solver:
@@ -108,10 +116,10 @@ class Solver:
         free = alive if problem.always_watched else (0, len(logs) - 1)
         return Grid(np.exp(logs), v, steps, leverages_on(problem.model.leverage, logs, slices), alive, free)
 
-    def solve(self, level: int, spots: Floats) -> Floats:
-        """A column for each spot, with the rows that `layout` names."""
-        problem, today = self.problem, self.problem.model.initial_variance
-        (x, v, steps, leverages, alive, free), (lower, upper) = self.grid(level), barrier_logs(problem)
+    def marched(self, level: int) -> tuple[Grid, Floats]:
+        """The grid, and today's solution on it, as a field of `layout`."""
+        problem, grid = self.problem, self.grid(level)
+        (x, v, steps, leverages, alive, free), (lower, upper) = grid, barrier_logs(problem)
         gain, fields = problem.cash + problem.sign * (x - problem.strike), new_fields(x, v, problem.cash)
         payoff = gain if problem.has_barrier else gain - problem.sign * np.minimum(x, steps[0, DROP])
         barriers = math.exp(lower) or -math.inf, math.exp(upper)
@@ -119,16 +127,21 @@ class Solver:
         march(
             fields, x, v, steps, leverages, payoff, gain, problem.american, alive, free, barriers, problem.rebate, jumps
         )
+        return grid, fields[0]
 
+    def solve(self, level: int, spots: Floats) -> Floats:
+        """A column for each spot, with the rows that `layout` names."""
+        problem, today = self.problem, self.problem.model.initial_variance
+        (x, v, _, leverages, _, _), field = self.marched(level)
         readings = np.empty((READINGS, len(spots)))
-        read_off(fields[0], x, v, spots, today, readings)
+        read_off(field, x, v, spots, today, readings)
         if problem.model.leverage:
             readings[CURVATURE] *= gamma_factors(x, leverages[0], spots, problem.model.leverage.at(0.0, spots))
         if problem.american:
             # Interpolation would carry ripples from the boundary of exercise well into it.
             # More variance never favours exercise, so a cell's upper side decides.
             column = max(int(v.searchsorted(today)), 1)
-            exercised = fields[0, 1 : len(x) + 1, column : column + 2] <= gain[:, None]
+            exercised = field[1 : len(x) + 1, column : column + 2] <= problem.sign * (x - problem.strike)[:, None]
             self._exercised[level] = x, exercised
             inside = _around(exercised[:, 1], x, spots, 1).all(axis=1)
             readings[:, inside] = 0.0

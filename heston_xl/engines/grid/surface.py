@@ -196,7 +196,7 @@ def _refine(
         latest = Extrapolation(levels, own, own - fine[judged:], own - (earlier.readings if earlier else own))
         tried.append((levels, found[:, 0]))
         if earlier:
-            estimates, left = price_errors("smooth", 0 * tolerances, earlier, latest), 0 * unsettled
+            estimates, left = price_errors("forward", 0 * tolerances, earlier, latest), 0 * unsettled
             if index + 2 < len(LEVELS):
                 work = np.array([mesh.work(LEVELS[index + 2], expiry) for expiry in np.unique(chain.expiries)])
                 work = work[np.unique(chain.expiries, return_inverse=True)[1]]

@@ -49,15 +49,14 @@ class TimeGrid:
             np.arcsin(np.sqrt((self._origins - at) / self._spans)) for at in (breaks[1:], breaks[:-1])
         )
         self.counts = self._counts(spread) if frozen is None or kept is None else frozen.counts[1 - len(breaks) :]
-        # Each step only halves the ripples that a watch leaves, so a period of few steps gets more at every level.
-        self._spare_steps = 2.0 * ((self.counts == 1) & (self._starts == 0) & (len(problem.watch_dates) > 0))
+        self._brief = (self.counts == 1) & (self._starts == 0) & (len(problem.watch_dates) > 0)
 
     def _counts(self, spread: Spread) -> Floats:
         problem, resolution = self._problem, RESOLUTIONS[self._problem.kind]
         whole = resolution.steps * (1 + resolution.stiff_steps * math.log(spread.stiffness))
         if problem.american:
             # Exercise leaves an error of the first order in time, which grows with the price and escapes extrapolation.
-            whole *= math.hypot(1, 1.8 * min(spread.deviation, 2.0))
+            whole *= math.hypot(1, 3.0 * min(spread.deviation, 2.0))
         # A short stretch needs more than its share, and one near today more again, as little time smooths what it left.
         in_stretch = whole * (self._spans / problem.expiry) ** 0.75 * (problem.expiry / self._origins) ** 0.35
         shares = np.maximum(resolution.many_dates * self._spans / problem.expiry, 4 * self._spans / self._origins)
@@ -70,13 +69,19 @@ class TimeGrid:
         counts: Floats = np.where((self._starts == 0) & (wanted > 4), wanted, np.maximum(np.ceil(wanted - 1e-6), 1))
         return counts
 
+    def _wanted(self, level: int) -> Floats:
+        """The error of a brief period between watches is the ripples of the later one. Each step halves them and
+        turns their sign, so it takes an even number, which need not grow as fast as the nodes.
+        """
+        return np.where(self._brief, 2.0 * (1 + math.ceil(level / 4)), self.counts * level)
+
     def size(self, level: int) -> float:
         """The number of steps."""
-        return float((self.counts * level + self._spare_steps).sum())
+        return float(self._wanted(level).sum())
 
     def steps(self, level: int) -> Floats:
         """The table that `layout` describes."""
-        wanted = self.counts * level + self._spare_steps
+        wanted = self._wanted(level)
         counts = np.ceil(wanted).astype(np.int64)
         period, firsts = np.arange(len(counts)).repeat(counts), counts.cumsum() - counts
         taken = np.arange(len(period)) - firsts[period]

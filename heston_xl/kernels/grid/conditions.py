@@ -14,7 +14,8 @@ _ONE = uint64(1)
 _GAUSS_NODE = 1 / math.sqrt(12)
 # The implicit solves spread a change of the support, so that a node feels only a part of its own. Making up more than
 # the shortfall lessens the error in time. From 1.8 times, fine grids can be unstable where xi is large.
-_OVERSHOOT = 1.5
+# Support that is not needed can be let go faster, as it stops at 0.
+_OVERSHOOT, _RELEASE = 1.5, 2.1
 # The least support of any contract. It keeps far tails from decaying into subnormal numbers, which are very slow.
 TRICKLE = 1e-100
 
@@ -145,7 +146,7 @@ def revise_support(
         floor = gain[i - 1]
         for j in range(1, last + 1, WIDTH):
             held, shortfall = load(support, i, j), floor - load(u, i, j) - (1 / THETA) * load(first, i, j)
-            revised = larger(held + (_OVERSHOOT / dt) * shortfall, TRICKLE)
+            revised = larger(held - larger((-_OVERSHOOT / dt) * shortfall, (-_RELEASE / dt) * shortfall), TRICKLE)
             store(source, i, j, revised - held + TRICKLE)
             store(support, i, j, revised)
 

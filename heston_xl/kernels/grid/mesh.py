@@ -26,6 +26,12 @@ def stretch(clusters: Floats, at: float) -> tuple[float, float]:
 
 
 @kernel
+def stretched(clusters: Floats, at: float) -> float:
+    """The stretched coordinate, for Python to call."""
+    return stretch(clusters, at)[0]
+
+
+@kernel
 def unstretch(clusters: Floats, targets: Floats, lowest: float, highest: float, nodes: Floats) -> None:
     """Fill `nodes` with where the coordinate meets the ascending `targets`, by Newton's method within a bracket."""
     for i in range(len(targets)):

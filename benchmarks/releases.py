@@ -18,6 +18,8 @@ import heston_xl as hx
 from benchmarks.book import VALUES
 from benchmarks.chains import ALPHA, CORR, LAMBDA, SIGMAT, STRIKES, TS
 from benchmarks.harness import Figure, duration, nudged, ratio, require
+from benchmarks.payoffs import STRUCTURES, efficiency
+from benchmarks.products import watched_daily
 from tests.support import by_hand
 from tests.support.cells import TABLE, column
 
@@ -88,6 +90,12 @@ def figures() -> Iterator[Figure]:
         sys.path.insert(0, name)
         yield from _beside(importlib.import_module(_FIRST))
         yield _book()
+        second = importlib.import_module(_SECOND)
+        daily = ("then", watched_daily(second, 1)), ("now", watched_daily(hx, 1))
+        yield ratio("A barrier watched daily, speed over the second release", *daily, 3)
+        for label, contract in STRUCTURES.items():
+            title = f"Efficiency over the second release, {label}"
+            yield efficiency(title, contract, (hx, "RM"), (second, "RM"), at_least=4)
         then, now = (_first_demo(package, Path(name)) for package in (_SECOND, "heston_xl"))
         detail = f"now {duration(now)}, second release {duration(then)}"
         yield Figure("The first demo, time over the second release's", now / then, detail, at_most=1)
