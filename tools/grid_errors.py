@@ -6,12 +6,11 @@ as asked, and that pass no error near the aim.
 
 import sys
 from itertools import pairwise, product
-from typing import NamedTuple
 
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.engines.grid.errors import WEIGHTS, Weights, error_terms, romberg_term
+from heston_xl.engines.grid.errors import WEIGHTS, Weights, error_terms
 from heston_xl.engines.grid.refinement import extrapolations
 from heston_xl.engines.grid.solver import Solver, mesh_of
 from heston_xl.kernels.grid.layout import VALUE
@@ -21,47 +20,32 @@ from tools.grid_resolution import as_traded
 _COVERED = 0.995
 # Shares of the tolerance: errors that decide nothing, and the most that may pass.
 _NEGLIGIBLE, _WORST = 0.02, 0.8
-_TRIED = (
-    (0.7, 1.0, 1.4, 2.0),
-    (0.5, 0.7, 1.0, 1.4, 2.0),
-    (0.1, 0.25),
-    (0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6),
-    (0, 0.5, 1),
-)
+_TRIED = *[(0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 1.7, 2.0)] * 2, (0.1, 0.2), (0.07, 0.1, 0.14, 0.2, 0.28, 0.4)
 
 
-class Samples(NamedTuple):
-    """In units of the tolerance: the squared terms of each estimate, Richardson's error, and Romberg's next term."""
-
-    terms: Floats
-    errors: Floats
-    next_terms: Floats
-
-
-def samples(kind: str, count: int) -> Samples:
-    random, found = np.random.default_rng(1), []
+def samples(kind: str, count: int) -> tuple[Floats, Floats]:
+    """The squared terms of each estimate, and the true errors, in units of the tolerance."""
+    random, terms, errors = np.random.default_rng(1), [], []
     for problem in (as_traded(each, random) for each in random_problems(kind, count, seed=1)):
         *tried, _, finest = extrapolations(Solver(problem, mesh_of(problem)), [2, 3, 4, 6, 10, 15])
         for earlier, latest in pairwise(tried):
-            terms, aims = error_terms(kind, earlier, latest), problem.tolerances
-            errors = (latest.readings - finest.readings)[VALUE, 0]
-            found.append((terms / aims**2, errors / aims, romberg_term(earlier, latest)[VALUE] / aims))
-    return Samples(*map(np.hstack, zip(*found, strict=True)))
+            terms.append(error_terms(kind, earlier, latest) / problem.tolerances**2)
+            errors.append(abs(latest.best - finest.best)[VALUE, 0] / problem.tolerances)
+    return np.hstack(terms), np.hstack(errors)
 
 
-def judged(weights: Weights, data: Samples) -> tuple[float, float, float]:
+def judged(weights: Weights, terms: Floats, errors: Floats) -> tuple[float, float, float]:
     """The share of errors that are covered, the worst that would pass, and the geometric mean of the estimates."""
-    estimates = np.hypot(np.sqrt(np.square(weights[:-1]) @ data.terms), _NEGLIGIBLE)
-    errors = abs(data.errors + weights.romberg * data.next_terms)
+    estimates = np.hypot(np.sqrt(np.square(weights) @ terms), _NEGLIGIBLE)
     return (errors <= estimates).mean(), errors[estimates < 0.9].max(), np.exp(np.log(estimates).mean())
 
 
 if __name__ == "__main__":
-    data = samples(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 300)
-    scores = {each: judged(each, data) for each in (WEIGHTS[sys.argv[1]], *(Weights(*row) for row in product(*_TRIED)))}
-    ranked = sorted(
+    present, data = WEIGHTS[sys.argv[1]], samples(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 300)
+    scores = {each: judged(each, *data) for each in (present, *(Weights(*row) for row in product(*_TRIED)))}
+    best = min(
         scores, key=lambda each: (-min(scores[each][0], _COVERED), max(scores[each][1], _WORST), scores[each][2])
     )
-    for name, weights in (("Now", WEIGHTS[sys.argv[1]]), ("Fitted", ranked[0])):
+    for name, weights in (("Now", present), ("Fitted", best)):
         covered, worst, usual = scores[weights]
         print(f"{name}: {weights} covers {covered:.1%}, passes {worst:.2f} at worst, and is {usual:.3g} of the aim")

@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.engines.grid.errors import GREEK_AIM, best_readings, greek_errors, price_errors
+from heston_xl.engines.grid.errors import GREEK_AIM, greek_errors, price_errors
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.refinement import extrapolated, extrapolations
 from heston_xl.engines.grid.resolution import RESOLUTIONS, Resolution
@@ -55,7 +55,7 @@ def _work_and_miss(problem: Problem, exact: Floats | None = None) -> tuple[float
     for earlier, latest in islice(pairwise(extrapolations(solver, [2, 3, 4, 6])), 1 if problem.american else 2):
         errors = price_errors(problem.kind, problem.tolerances, earlier, latest)
         if exact is not None:
-            errors = np.hypot(errors, 2.5 * (best_readings(problem.kind, earlier, latest)[VALUE] - exact))
+            errors = np.hypot(errors, 2.5 * (latest.best[VALUE, 0] - exact))
         greeks = 0.0 if problem.american else greek_errors(solver, earlier, latest).max() / GREEK_AIM / 2
         misses.append(math.hypot((errors / problem.tolerances).max() / 0.75, greeks) * (latest.levels[1] / 4) ** 3)
         if misses[0] < 1:

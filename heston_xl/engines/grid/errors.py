@@ -20,12 +20,14 @@ _LEAST_SIZES = np.array([[0.005], [0.05], [0.005]])
 class Extrapolation(NamedTuple):
     """Richardson's, from two `levels`. The arrays are by reading, probe and spot, and the first probe is the spot.
 
-    `correction` is what it added to the finer solve, and `change` how it differs from the extrapolation before it.
+    `correction` is what it added to the finer solve. `best` is extrapolated again with the one before, by Romberg's
+    rule, and `change` is how that differs from the best before it.
     """
 
     levels: tuple[int, int]
     readings: Floats
     correction: Floats
+    best: Floats
     change: Floats
 
 
@@ -34,40 +36,25 @@ class Weights(NamedTuple):
 
     The first is of the last change. Where the boundary of exercise crosses the mesh, what varies among the probes is
     the coarsest solve's own noise. The next two stand in where two extrapolations agree by chance.
-
-    A result takes the share `romberg` of a second extrapolation, which would magnify noise as well.
     """
 
     change: float
     noise: float
     earlier_change: float
     correction: float
-    romberg: float
 
 
 WEIGHTS = {
-    "smooth": Weights(1.0, 1.4, 0.25, 0.14, 1.0),
-    "american": Weights(2.0, 2.0, 0.25, 0.1, 0.5),
-    "always watched": Weights(1.0, 1.4, 0.25, 0.2, 1.0),
-    "watched on dates": Weights(1.4, 2.0, 0.25, 0.4, 1.0),
-    "forward": Weights(2.0, 2.0, 0.25, 0.28, 0.0),
+    "smooth": Weights(0.9, 1.2, 0.1, 0.14),
+    "american": Weights(1.7, 1.7, 0.2, 0.1),
+    "always watched": Weights(0.8, 1.1, 0.1, 0.2),
+    "watched on dates": Weights(0.8, 1.1, 0.1, 0.2),
+    "forward": Weights(2.0, 2.0, 0.25, 0.28),
 }
 
 
-def romberg_term(earlier: Extrapolation, latest: Extrapolation) -> Floats:
-    """By reading and spot: what a second extrapolation would add, if what is left falls as the step's fourth power."""
-    term: Floats = latest.change[:, 0] / ((latest.levels[1] / earlier.levels[0]) ** 2 - 1)
-    return term
-
-
-def best_readings(kind: str, earlier: Extrapolation, latest: Extrapolation) -> Floats:
-    """By reading and spot. `kind` is that of a `Problem`."""
-    readings: Floats = latest.readings[:, 0] + WEIGHTS[kind].romberg * romberg_term(earlier, latest)
-    return readings
-
-
 def error_terms(kind: str, earlier: Extrapolation, latest: Extrapolation) -> Floats:
-    """A row for each term of the `Weights`, squared, and a column for each spot."""
+    """A row for each of the `Weights`, squared, and a column for each spot."""
     change, correction = (
         latest.change[VALUE],
         latest.correction[VALUE] / (1 if kind == "american" else latest.levels[1]),
@@ -79,7 +66,7 @@ def error_terms(kind: str, earlier: Extrapolation, latest: Extrapolation) -> Flo
 
 def price_errors(kind: str, tolerances: Floats, earlier: Extrapolation, latest: Extrapolation) -> Floats:
     """For each spot, in the problem's units. `kind` is that of a `Problem`."""
-    squares = (np.square(WEIGHTS[kind][:-1])[:, None] * error_terms(kind, earlier, latest)).sum(axis=0)
+    squares = (np.square(WEIGHTS[kind])[:, None] * error_terms(kind, earlier, latest)).sum(axis=0)
     errors: Floats = np.hypot(np.sqrt(squares), _LEAST_ERROR * tolerances)
     return errors
 

@@ -19,7 +19,6 @@ from heston_xl.engines.grid.problem import NO_CARRY, Problem
 from heston_xl.engines.grid.resolution import FORWARD
 from heston_xl.engines.grid.spread import FARTHEST, spread_of
 from heston_xl.kernels.grid import layout
-from heston_xl.kernels.grid.conditions import TRICKLE
 from heston_xl.kernels.grid.forward import FIELDS, march_forward
 from heston_xl.kernels.grid.interpolation import POINTS, weights_at
 from heston_xl.kernels.grid.sweeps import empty_fields
@@ -131,7 +130,7 @@ class ForwardGrid:
 def todays_chances(x: Floats, v: Floats, spot: float, variance: float, orders: tuple[int, int]) -> Floats:
     """A field of them, or of their derivative of those `orders` to the spot and to the variance."""
     chances: Floats = empty_fields(1, x, v)[0]
-    chances[1 : len(x) + 1, 1 : len(v) + 1] = TRICKLE
+    chances[1 : len(x) + 1, 1 : len(v) + 1] = layout.TRICKLE
     along_x, along_v = np.zeros((2, 3, POINTS))
     i, j = weights_at(along_x, x, spot) + 1, weights_at(along_v, v, variance) + 1
     chances[i : i + POINTS, j : j + POINTS] += np.outer(along_x[orders[0]], along_v[orders[1]])

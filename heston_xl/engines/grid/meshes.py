@@ -147,6 +147,7 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
         usual_drop = float(problem.drops @ problem.drops) / paid
         marks = [(_log(math.exp(kink) + paid), 1)] + [(_log(problem.lower + usual_drop), 2)] * bool(problem.lower)
         clusters += [(at, width, times * weight * fading(at), 1.0) for at, times in marks]
+    corners: list[Cluster] = []
     if problem.always_watched:
         # The solution is singular where a barrier meets a variance of 0.
         clusters += [
@@ -157,6 +158,10 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
         gaps = np.diff(problem.watch_dates, prepend=0.0)
         usual, first = (core * math.sqrt(gap / problem.expiry) for gap in (gaps.mean(), gaps[0]))
         clusters += [(at, resolution.edge_width * usual, edge_weight * fading(at), 1.0) for at in barriers]
+        # Where the variance is near 0, a period spreads a step in proportion to its length, and not to the root of it.
+        sharp = resolution.corner_width * core * gaps.mean() / problem.expiry
+        need = resolution.corner_weight * (1 - spread.core / spread.deviation)
+        corners = _thinned([(at, sharp, need * fading(at), 1.0) for at in barriers], usual, 0.0)
         # A date that is soon leaves a sharper step, which matters if the spot is near it.
         clusters += [(at, first, 0.5 * max(1 - first / usual, 0.0) * fading(at, 6 * first), 1.0) for at in barriers]
         if problem.watch_dates[-1] == problem.expiry:
@@ -166,9 +171,8 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
             beyond = min(beyond, reach)
             low = min(lower, least) - beyond if problem.lower else low
             high = _log(math.exp(max(upper, most)) + paid) + beyond if problem.upper else high
-    table = np.array(
-        _thinned(clusters, resolution.far_deviations * math.hypot(spread.deviation, carry), resolution.far_spots_share)
-    )
+    far = resolution.far_deviations * math.hypot(spread.deviation, carry)
+    table = np.array(_thinned(clusters, far, resolution.far_spots_share) + corners)
     if len(barriers) == 2:
         step = _span(table, lower, upper) / round(resolution.corridor)
     else:

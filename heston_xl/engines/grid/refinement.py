@@ -11,7 +11,6 @@ from heston_xl.core.arrays import Floats
 from heston_xl.engines.grid.errors import (
     GREEK_AIM,
     Extrapolation,
-    best_readings,
     greek_errors,
     greek_sizes,
     price_errors,
@@ -26,6 +25,8 @@ LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 MOST_WORK, MOST_WORK_FOR_GREEKS = 5e8, 5e7
 # From this share of the aim up to all of it, a result gives way to the next level's, so that it does not jump.
 _SURELY_MET = 0.75
+# An American takes only this share of Romberg's term, which magnifies the noise from where exercise begins.
+_AMERICAN_SHARE = 0.5
 # Bumps take the coarsest levels whose delta and vega are within this share of the final ones.
 _BUMP_AIM = 0.003
 
@@ -65,7 +66,7 @@ def refine(solver: Solver, greeks: bool) -> Solution:
             misses = misses.max(axis=1, keepdims=True)
         left = unsettled * unmet(misses, _SURELY_MET)
         shares, unsettled = (unsettled - left).repeat((1, READINGS - 1), axis=0), left
-        readings += np.where(shares > 0, shares * best_readings(problem.kind, *tried[-2:]), 0.0)
+        readings += np.where(shares > 0, shares * latest.best[:, 0], 0.0)
         errors += np.where(shares > 0, shares * found, 0.0)
         if not unsettled.any():
             break
@@ -84,12 +85,13 @@ def extrapolations(solver: Solver, levels: Sequence[int]) -> Iterator[Extrapolat
     first, later = solver.solve_all(levels[:3], probes.ravel()), levels[3:]
     flat = chain(first, (solver.solve(level, probes.ravel()) for level in later))
     solved = (readings.reshape(READINGS, *probes.shape) for readings in flat)
-    previous = None
+    earlier, share = None, _AMERICAN_SHARE if solver.problem.american else 1.0
     for pair, (coarse, fine) in zip(pairwise(levels), pairwise(solved), strict=True):
         correction = correction_of(coarse, fine, pair)
-        readings = fine + correction
-        yield Extrapolation(pair, readings, correction, readings - (readings if previous is None else previous))
-        previous = readings
+        best = readings = fine + correction
+        if earlier:
+            best = readings + share * correction_of(earlier.readings, readings, (earlier.levels[0], pair[1]))
+        yield (earlier := Extrapolation(pair, readings, correction, best, best - (earlier.best if earlier else best)))
 
 
 def extrapolated(solver: Solver, levels: tuple[int, int] = LEVELS[:2]) -> Floats:

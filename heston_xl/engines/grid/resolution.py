@@ -37,7 +37,7 @@ class Resolution(NamedTuple):
     # How a barrier's is graded. How many deviations from the strike exercise is taken to begin.
     edge_power: float = 1.0
     edge_distance: float = 0.0
-    # The cluster at an American's corner: its width in the reach of today's variance and in deviations, and its weight.
+    # The cluster at the corner, where the edge meets a variance of 0. Its least width is in deviations.
     corner_width: float = 0.0
     corner_least_width: float = 0.0
     corner_weight: float = 0.0
@@ -49,7 +49,7 @@ _KINDS = "smooth", "american", "always watched", "watched on dates"
 _BY_KIND = {
     "spots": (4.2, 6.7, 5.7, 3.3),
     "variances": (3.8, 5.7, 6.5, 3.8),
-    "corridor": (0, 0, 9.3, 8.2),
+    "corridor": (0, 0, 11, 12),
     "steps": (5.4, 11.5, 7.1, 7.4),
     "stiff_steps": (0.3, 0.35, 0.71, 0.56),
     "least_steps": (1, 1, 3, 3),
@@ -68,9 +68,9 @@ _BY_KIND = {
     "edge_weight": (0.3, 0.67, 1.0, 0.62),
     "edge_power": (1.0, 1.0, 0.63, 1.0),
     "edge_distance": (0.4, 0.78, 0.0, 0.0),
-    "corner_width": (0.0, 1.1, 0.0, 0.0),
+    "corner_width": (0.0, 1.1, 0.0, 0.6),
     "corner_least_width": (0.0, 0.038, 0.0, 0.0),
-    "corner_weight": (0.0, 0.64, 0.0, 0.0),
+    "corner_weight": (0.0, 0.64, 0.0, 0.8),
     "many_dates": (math.inf, math.inf, math.inf, 60),
 }
 RESOLUTIONS = {kind: Resolution(**{name: row[n] for name, row in _BY_KIND.items()}) for n, kind in enumerate(_KINDS)}

@@ -7,9 +7,8 @@ from heston_xl.engines.grid.forward import todays_chances
 from heston_xl.engines.grid.leverage import gamma_factors
 from heston_xl.engines.grid.problem import Problem
 from heston_xl.engines.grid.solver import Mesh, Solver
-from heston_xl.kernels.grid.conditions import TRICKLE
 from heston_xl.kernels.grid.forward import FIELDS, march_forward, read_strikes
-from heston_xl.kernels.grid.layout import CURVATURE, KNOCK, LEVERAGE, READINGS, VALUE
+from heston_xl.kernels.grid.layout import CURVATURE, KNOCK, LEVERAGE, READINGS, TRICKLE, VALUE
 from heston_xl.kernels.grid.sweeps import empty_fields
 
 # Of the derivatives to the spot and the variance that each reading is.

@@ -193,7 +193,7 @@ def _refine(
         found = fine + correction_of(coarse, fine, levels)
         found[VALUE] = extrapolate_positive(coarse[VALUE], fine[VALUE], levels)
         own = found[judged:]
-        latest = Extrapolation(levels, own, own - fine[judged:], own - (earlier.readings if earlier else own))
+        latest = Extrapolation(levels, own, own - fine[judged:], own, own - (earlier.readings if earlier else own))
         tried.append((levels, found[:, 0]))
         if earlier:
             estimates, left = price_errors("forward", 0 * tolerances, earlier, latest), 0 * unsettled

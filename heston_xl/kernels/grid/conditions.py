@@ -7,7 +7,7 @@ from numba import uint64
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
-from heston_xl.kernels.grid.layout import THETA, VALUE
+from heston_xl.kernels.grid.layout import SECOND_SHARE, THETA, TRICKLE, VALUE
 from heston_xl.kernels.grid.vectors import WIDTH, larger, load, store
 
 _ONE = uint64(1)
@@ -16,8 +16,6 @@ _GAUSS_NODE = 1 / math.sqrt(12)
 # the shortfall lessens the error in time. From 1.8 times, fine grids can be unstable where xi is large.
 # Support that is not needed can be let go faster, as it stops at 0.
 _OVERSHOOT, _RELEASE = 1.5, 2.1
-# The least support of any contract. It keeps far tails from decaying into subnormal numbers, which are very slow.
-TRICKLE = 1e-100
 
 
 @routine
@@ -139,15 +137,15 @@ def _sharpen(u: Floats, x: Floats, means: Floats) -> None:
 
 @routine
 def revise_support(
-    support: Floats, source: Floats, u: Floats, first: Floats, gain: Floats, last: int, dt: float
+    support: Floats, halfway: Floats, u: Floats, first: Floats, gain: Floats, last: int, dt: float
 ) -> None:
-    """Bring the support up to date with a step's `first` stage. Its change is the `source` of the second."""
+    """Bring the support up to date with a step's `first` stage. The second takes its change through `halfway`."""
     for i in range(1, len(gain) + 1):
         floor = gain[i - 1]
         for j in range(1, last + 1, WIDTH):
             held, shortfall = load(support, i, j), floor - load(u, i, j) - (1 / THETA) * load(first, i, j)
             revised = larger(held - larger((-_OVERSHOOT / dt) * shortfall, (-_RELEASE / dt) * shortfall), TRICKLE)
-            store(source, i, j, revised - held + TRICKLE)
+            store(halfway, i, j, load(halfway, i, j) - (THETA * dt / SECOND_SHARE) * (revised - held))
             store(support, i, j, revised)
 
 

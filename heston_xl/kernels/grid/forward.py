@@ -47,7 +47,7 @@ from heston_xl.kernels.grid.sweeps import (
 from heston_xl.kernels.grid.vectors import WIDTH, load, store
 
 # How many fields `march_forward` works in. The first is p.
-FIELDS = 7
+FIELDS = 6
 
 
 @kernel
@@ -66,7 +66,7 @@ def march_forward(
     Row n of `sums` is its sum over v after `ends[n]` steps. What reaches a node that is not `free` stays there.
     """
     p, halfway, first, second = fields[0], fields[1], fields[2], fields[3]
-    inverses, uppers, along_v = fields[4], fields[5], fields[6]
+    inverses, along_v = fields[4], fields[5]
     along_x, turned = np.zeros((len(x) + 2, STENCIL_SIZE)), np.zeros((p.shape[1], ABREAST))
     factors, last, done = np.zeros((FACTOR_ROWS, p.shape[1])), len(v), 0
     for n in range(len(ends)):
@@ -74,14 +74,14 @@ def march_forward(
             step = steps[index]
             fill_along_x(along_x, x, step, leverages[index], free[0], free[1])
             fill_along_v(along_v, v, step)
-            factor_x(inverses, uppers, along_x, along_v, last, THETA * step[DT])
+            factor_x(inverses, factors, along_x, along_v, last, THETA * step[DT])
             factor_v(factors, along_v, last, THETA * step[DT])
             _transpose(factors, last)
             solve_v(halfway, p, p, 0.0, factors, len(x), last, last - 2, last, turned)
-            _solve_x(first, halfway, halfway, 0.0, inverses, uppers, along_x, along_v, last)
+            _solve_x(first, halfway, halfway, 0.0, inverses, along_x, along_v, last)
             _correct(second, first, halfway, along_x, along_v, last, THETA * step[DT])
             solve_v(second, second, p, 0.0, factors, len(x), last, last - 2, last, turned)
-            _solve_x(first, second, halfway, 1.0, inverses, uppers, along_x, along_v, last)
+            _solve_x(first, second, halfway, 1.0, inverses, along_x, along_v, last)
             _advance(p, first, along_x, along_v, last)
         done = ends[n]
         for i in range(len(x)):
@@ -146,19 +146,16 @@ def _solve_x(
     other: Floats,
     share: float,
     inverses: Floats,
-    uppers: Floats,
     along_x: Floats,
     along_v: Floats,
     last: int,
 ) -> None:
     """target = the solution for `source` plus a `share` of the `other`."""
-    for top in range(1, len(along_x) - 1, WIDTH):
+    for i in range(1, len(along_x) - 1):
+        diffuse_up, drift_up = along_x[i - 1, DIFFUSE_UP], along_x[i - 1, DRIFT_UP]
         for j in range(1, last + 1, WIDTH):
-            solved = load(target, top - 1, j)
-            for k in range(WIDTH):
-                i = top + k
-                solved = load(source, i, j) + share * load(other, i, j) + load(uppers, i - 1, j) * solved
-                store(target, i, j, solved)
+            upper = (load(along_v, VARIANCE, j) * diffuse_up + drift_up) * load(inverses, i - 1, j)
+            store(target, i, j, load(source, i, j) + share * load(other, i, j) + upper * load(target, i - 1, j))
     for i in range(len(along_x) - 2, 0, -1):
         diffuse_down, drift_down = along_x[i + 1, DIFFUSE_DOWN], along_x[i + 1, DRIFT_DOWN]
         for j in range(1, last + 1, WIDTH):

@@ -22,6 +22,8 @@ STEP_COLUMNS = 17
 THETA = 1 / 3
 # The weights of the implicit and of the explicit terms in a step's second stage, over theta.
 SECOND_SHARE, SECOND_CROSS = (1 / 2 - THETA) / THETA, 1 / 2 / THETA
+# Added to every step. It keeps far tails from decaying into subnormal numbers, which are very slow.
+TRICKLE = 1e-100
 
 # The columns of `clusters`, which has a row for each place where a mesh is dense.
 PLACE, WIDTH, WEIGHT, POWER = range(4)

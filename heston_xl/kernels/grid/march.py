@@ -19,7 +19,6 @@ import numpy as np
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import kernel, routine
 from heston_xl.kernels.grid.conditions import (
-    TRICKLE,
     advance,
     drop,
     drop_through,
@@ -40,6 +39,7 @@ from heston_xl.kernels.grid.layout import (
     SECOND_CROSS,
     SECOND_SHARE,
     THETA,
+    TRICKLE,
 )
 from heston_xl.kernels.grid.stencils import STENCIL_SIZE, fill_along_v, fill_along_x
 from heston_xl.kernels.grid.sweeps import (
@@ -54,7 +54,7 @@ from heston_xl.kernels.grid.sweeps import (
     substitute_x,
 )
 
-_FIELDS = 9
+_FIELDS = 7
 
 
 def new_fields(x: Floats, v: Floats, initial: float) -> Floats:
@@ -87,8 +87,8 @@ def march(
     `payoff` allows for a dividend on that day, as a kink interpolates badly. Without `jumps`, their code is not
     compiled.
     """
-    u, support, source, halfway, first, second = fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]
-    inverses, uppers, along_v, rows, last = fields[6], fields[7], fields[8], len(x), len(v)
+    u, support, halfway, first, inverses = fields[0], fields[1], fields[2], fields[3], fields[4]
+    spare, along_v, rows, last = fields[5], fields[6], len(x), len(v)
     along_x, turned = np.zeros((rows + 2, STENCIL_SIZE)), np.zeros((u.shape[1], ABREAST))
     factors, weights = np.zeros((FACTOR_ROWS, u.shape[1])), np.zeros((3, POINTS))
     has_barrier, filled = barriers[0] > -np.inf or barriers[1] < np.inf, -1
@@ -100,40 +100,40 @@ def march(
                 fill_along_x(along_x, x, step, leverages[int(step[LEVERAGE])], free[0], free[1])
                 fill_along_v(along_v, v, step)
                 filled = index
-            factor_x(inverses, uppers, along_x, along_v, last, THETA * dt)
+            factor_x(inverses, factors, along_x, along_v, last, THETA * dt)
             factor_v(factors, along_v, last, THETA * dt)
-            added = support
+            source, varies = support, american
             if jumps is not None:
                 if step[JUMP_RATE] > 0:
                     fill_jumps(jumps, x, step, free[0], free[1])
-                add_jumps(source, added, u, jumps, last, step[JUMP_RATE])
-                added = source
-            apply_and_eliminate(halfway, added, u, inverses, along_x, along_v, last)
-            substitute_x(halfway, uppers, rows, last)
+                add_jumps(spare, support, u, jumps, last, step[JUMP_RATE])
+                source, varies = spare, True
+            apply_and_eliminate(halfway, source, varies, u, inverses, along_x, along_v, last)
+            substitute_x(halfway, inverses, along_x, along_v, last)
             solve_v(first, halfway, first, 0.0, factors, rows, last, last, last - 2, turned)
 
             if american:
-                revise_support(support, source, u, first, gain, last, dt)
-            added = source if american else support
+                revise_support(support, halfway, u, first, gain, last, dt)
             if jumps is not None:
-                add_jumps(source, added, first, jumps, last, SECOND_CROSS * step[JUMP_RATE])
-                added = source
-            correct_and_eliminate(second, added, first, halfway, inverses, along_x, along_v, last, THETA * dt)
-            substitute_x(second, uppers, rows, last)
-            solve_v(second, second, first, -SECOND_SHARE, factors, rows, last, last, last - 2, turned)
-            advance(u, first, second, support, gain, last, dt, american)
+                add_jumps(
+                    halfway, halfway, first, jumps, last, -SECOND_CROSS / SECOND_SHARE * THETA * dt * step[JUMP_RATE]
+                )
+            correct_and_eliminate(halfway, first, inverses, along_x, along_v, last, THETA * dt)
+            substitute_x(halfway, inverses, along_x, along_v, last)
+            solve_v(halfway, halfway, first, -SECOND_SHARE, factors, rows, last, last, last - 2, turned)
+            advance(u, first, halfway, support, gain, last, dt, american)
             if step[DROP]:
                 fill_rows(support, 0, rows, TRICKLE)
         if step[EXERCISE]:
-            exercise(u, gain if index else payoff, source)
+            exercise(u, gain if index else payoff, spare)
         if step[DROP] and has_barrier:
             low, high = barriers if step[KNOCK] else (-np.inf, np.inf)
-            drop_through(u, x, step[DROP], low, high, rebate, source, weights)
+            drop_through(u, x, step[DROP], low, high, rebate, spare, weights)
             knock(u, len(x), free[0], free[1], rebate)
         elif step[KNOCK]:
             knock(u, len(x), alive[0], alive[1], rebate)
         elif step[DROP] and index:
-            drop(u, x, step[DROP], source, weights)
+            drop(u, x, step[DROP], spare, weights)
 
 
 @routine

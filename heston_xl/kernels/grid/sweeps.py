@@ -12,7 +12,7 @@ import numpy as np
 
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import inline, routine
-from heston_xl.kernels.grid.layout import SECOND_CROSS, SECOND_SHARE
+from heston_xl.kernels.grid.layout import SECOND_CROSS, SECOND_SHARE, TRICKLE
 from heston_xl.kernels.grid.stencils import (
     BEYOND,
     DIFFUSE_DOWN,
@@ -31,9 +31,9 @@ from heston_xl.kernels.grid.vectors import WIDTH, load, store, transposed
 
 # Solves along v take this many rows at a time, which hides the latency of each.
 ABREAST = 4 * WIDTH
-# The rows of `factors`.
-LOWER, INVERSE, UPPER, THIRD = range(4)
-FACTOR_ROWS = 4
+# The rows of `factors`. The last is room to work in.
+LOWER, INVERSE, UPPER, THIRD, _CARRIED = range(5)
+FACTOR_ROWS = 5
 
 
 def empty_fields(count: int, x: Floats, v: Floats) -> Floats:
@@ -45,34 +45,35 @@ def empty_fields(count: int, x: Floats, v: Floats) -> Floats:
 
 
 @routine
-def factor_x(inverses: Floats, uppers: Floats, along_x: Floats, along_v: Floats, last: int, implicit: float) -> None:
-    """Thomas's elimination along x, for every v at once."""
+def factor_x(inverses: Floats, factors: Floats, along_x: Floats, along_v: Floats, last: int, implicit: float) -> None:
+    """The inverses of Thomas's pivots along x, for every v at once. The rest of the factors is cheaper to work out
+    again than to keep in the cache.
+    """
     for i in range(1, len(along_x) - 1):
         diffuse_down, diffuse_up = along_x[i, DIFFUSE_DOWN], along_x[i, DIFFUSE_UP]
-        drift_down, drift_up, diagonal = (
-            along_x[i, DRIFT_DOWN],
-            along_x[i, DRIFT_UP],
-            1 / implicit + along_x[i, DISCOUNT],
-        )
+        drift_down, drift_up = along_x[i, DRIFT_DOWN], along_x[i, DRIFT_UP]
+        diagonal = 1 / implicit + along_x[i, DISCOUNT]
+        # The first row has no lower entry, so it ignores what was carried.
         for j in range(1, last + 1, WIDTH):
             v = load(along_v, VARIANCE, j)
             lower, upper = v * diffuse_down + drift_down, v * diffuse_up + drift_up
-            pivot = 1.0 / (diagonal + lower + upper - lower * load(uppers, i - 1, j))
-            store(inverses, i, j, pivot)
-            store(uppers, i, j, upper * pivot)
+            inverse = 1.0 / (diagonal + lower + upper - lower * load(factors, _CARRIED, j))
+            store(inverses, i, j, inverse)
+            store(factors, _CARRIED, j, upper * inverse)
 
 
 @routine
 def apply_and_eliminate(
     target: Floats,
     source: Floats,
+    varies: bool,
     u: Floats,
     inverses: Floats,
     along_x: Floats,
     along_v: Floats,
     last: int,
 ) -> None:
-    """The first half of a solve along x, for `source` plus the operator on u."""
+    """The first half of a solve along x, for the operator on u plus `source`: its first row, unless it `varies`."""
     lowest, highest = along_v[BEYOND, 1], along_v[BEYOND, last]
     for i in range(1, len(along_x) - 1):
         row = along_x[i]
@@ -81,7 +82,7 @@ def apply_and_eliminate(
         for j in range(1, last + 1, WIDTH):
             v, middle = load(along_v, VARIANCE, j), load(u, i, j)
             lower, upper = v * diffuse_down + drift_down, v * diffuse_up + drift_up
-            total = load(source, i, j) + (load(along_v, HERE, j) - discount) * middle
+            total = load(source, i * varies, j) + (load(along_v, HERE, j) - discount) * middle
             total = total + load(along_v, DOWN, j) * load(u, i, j - 1) + load(along_v, UP, j) * load(u, i, j + 1)
             total = total + cross * load(along_v, V_CROSS, j) * _corners(u, i, j) + upper * (load(u, i + 1, j) - middle)
             store(
@@ -96,27 +97,18 @@ def apply_and_eliminate(
 
 @routine
 def correct_and_eliminate(
-    target: Floats,
-    source: Floats,
-    first: Floats,
-    halfway: Floats,
-    inverses: Floats,
-    along_x: Floats,
-    along_v: Floats,
-    last: int,
-    implicit: float,
+    halfway: Floats, first: Floats, inverses: Floats, along_x: Floats, along_v: Floats, last: int, implicit: float
 ) -> None:
-    """The same for the second stage of `march.py`. `halfway` is the `first` before its solve along v."""
+    """The same for the second stage of `march.py`, in place of its `halfway`."""
     weight = SECOND_SHARE / implicit
     for i in range(1, len(along_x) - 1):
         diffuse_down, drift_down = along_x[i, DIFFUSE_DOWN], along_x[i, DRIFT_DOWN]
         cross = SECOND_CROSS * along_x[i, X_CROSS]
         for j in range(1, last + 1, WIDTH):
-            middle, corners = load(first, i, j), _corners(first, i, j)
-            total = load(source, i, j) + weight * (middle + middle - load(halfway, i, j))
-            total = total + cross * load(along_v, V_CROSS, j) * corners
+            total = TRICKLE + weight * (2.0 * load(first, i, j) - load(halfway, i, j))
+            total = total + cross * load(along_v, V_CROSS, j) * _corners(first, i, j)
             lower = load(along_v, VARIANCE, j) * diffuse_down + drift_down
-            store(target, i, j, (total + lower * load(target, i - 1, j)) * load(inverses, i, j))
+            store(halfway, i, j, (total + lower * load(halfway, i - 1, j)) * load(inverses, i, j))
 
 
 @inline
@@ -125,14 +117,18 @@ def _corners(u: Floats, i: int, j: int) -> Any:
 
 
 @routine
-def substitute_x(u: Floats, uppers: Floats, rows: int, last: int) -> None:
-    """The second half of a solve along x."""
-    for top in range((rows - 1) // WIDTH * WIDTH + 1, 0, -WIDTH):
+def substitute_x(u: Floats, inverses: Floats, along_x: Floats, along_v: Floats, last: int) -> None:
+    """The second half of a solve along x. Two rows at a time halve the wait for each to be stored."""
+    for i in range(len(along_x) - 2, 0, -2):
+        diffuse_up, drift_up = along_x[i, DIFFUSE_UP], along_x[i, DRIFT_UP]
+        diffuse_below, drift_below = along_x[i - 1, DIFFUSE_UP], along_x[i - 1, DRIFT_UP]
         for j in range(1, last + 1, WIDTH):
-            solved = load(u, top + WIDTH, j)
-            for i in range(WIDTH - 1, -1, -1):
-                solved = load(u, top + i, j) + load(uppers, top + i, j) * solved
-                store(u, top + i, j, solved)
+            v = load(along_v, VARIANCE, j)
+            solved = load(u, i, j) + (v * diffuse_up + drift_up) * load(inverses, i, j) * load(u, i + 1, j)
+            store(u, i, j, solved)
+            store(
+                u, i - 1, j, load(u, i - 1, j) + (v * diffuse_below + drift_below) * load(inverses, i - 1, j) * solved
+            )
 
 
 @routine
