@@ -161,7 +161,7 @@ def plain_sign(call_put: object, terms: Sequence[Rule], values: Sequence[Any]) -
     return _SIGNS.get(call_put) if type(call_put) is str and today.current() is None else None
 
 
-def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[object]) -> Options:
+def read_options(call_put: object, terms: Sequence[Rule], values: Sequence[Any]) -> Options:
     """Broadcast `values`, one for each rule in `terms`, or raise the fault of the first bad one."""
     signs = (type(call_put) is str and _SIGNS.get(call_put)) or _signs(call_put)
     columns, curves, undated = [signs], {}, today.current() is None

@@ -126,10 +126,10 @@ def _cleaned(block: Block) -> Block:
 
 def _one(block: Block) -> Any:
     """A value may be repeated down its column."""
-    cells = list(dict.fromkeys(block.filled(Ifail.MARKET)))
-    if len(cells) > 1:
-        both = " and ".join(map(rules.shown, cells[:2]))
-        raise _unreadable(f"{block.name} has {len(cells)} different values, such as {both}, must have one")
+    cells = block.filled(Ifail.MARKET)
+    if others := [cell for cell in cells[1:] if cell != cells[0]]:
+        both = f"{rules.shown(cells[0])} and {rules.shown(others[0])}"
+        raise _unreadable(f"{block.name} has different values, such as {both}, must have one")
     return cells[0]
 
 

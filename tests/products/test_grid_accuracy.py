@@ -115,3 +115,29 @@ def test_a_price_that_the_finest_grid_cannot_settle_is_kept_and_flagged(monkeypa
     with pytest.warns(hx.AccuracyWarning, match="may be off by .* where the aim is 0.001"):
         coarse = hx.barrier(*option)
     assert abs(coarse.price - fine.price) < coarse.error
+
+
+def test_steps_that_carry_moves_off_a_watched_barrier_are_resolved(monkeypatch):
+    """With the variance often near 0, each date leaves a step that stays sharp as it drifts."""
+    model = hx.Model.scaled([0.77, 0.73, 0.82], [1.74, 2.58, 4.32], [1.32, 1.78, 0.92], [-0.04, 0.17, -0.08], 0.1, 0.75)
+    dates = np.arange(1, 13) / 12
+    put = "P", 108, 100, 0, 0.03, 2.27, model, 88.7, None, "OUT", 0, 2.27 * dates
+    touch = 100, 0.01, 0.03, 1.78, model, 94.7, 106.1, "NO_TOUCH", 1.78 * dates
+    found = hx.barrier(*put), hx.touch(*touch)
+    monkeypatch.setattr(refinement, "LEVELS", (8, 12, 16))
+    for each, finer, aim in zip(found, (hx.barrier(*put), hx.touch(*touch)), (1e-3, 1e-4), strict=True):
+        assert abs(each.price - finer.price) < each.error < aim
+
+
+def test_the_spike_in_an_americans_gamma_needs_no_fine_grid(monkeypatch):
+    chain = "P", np.linspace(100, 115, 31), 100, 0.047, 0, 2.3, hx.Model(0.013, 0.9, 0.062, 1.49, -0.79)
+    monkeypatch.setattr(refinement, "LEVELS", (6, 9, 14))
+    finer = hx.american(*chain)
+    monkeypatch.setattr(refinement, "LEVELS", (2, 3, 4, 6))
+    assert hx.american(*chain).price == pytest.approx(finer.price, abs=1e-3)
+
+
+def test_a_barrier_watched_daily_for_three_years_has_no_flag_and_the_value_of_its_paths():
+    market, dates = (100, 0.04, 0.012, 3, hx.Model(0.026, 2.24, 0.056, 0.96, -0.72)), np.arange(1, 757) / 252
+    paths = hx.payoff("(MAX(spots)<120)*MAX(final-strike,0)", 100, *market, dates, 30_000)
+    assert abs(hx.barrier("C", 100, *market, upper=120, dates=dates).price - paths.price) < 4 * paths.price_error

@@ -70,6 +70,14 @@ def test_any_cells_at_all_give_clean_cells(name, data):
         assert "IFAIL=-99" not in str(getattr(cell, "message", cell))
 
 
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_cell_that_cannot_be_hashed_is_no_fault_of_ours(name):
+    good = {argument.name: GOOD.get(argument.name) for argument in FUNCTIONS[name].arguments}
+    for changed in good:
+        for cells in ({}, [[{}], [{}]]):
+            assert "IFAIL=-99" not in str(call(name, *(good | {changed: cells}).values())), changed
+
+
 @pytest.mark.parametrize(("raised", "ifail"), [(MemoryError, -999), (ZeroDivisionError, -99)])
 def test_a_fault_of_ours_is_not_available_and_is_not_remembered(monkeypatch, raised, ifail):
     def broken(*_):

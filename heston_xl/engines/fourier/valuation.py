@@ -83,7 +83,7 @@ class _LoneArrays(threading.local):
 
     def __init__(self) -> None:
         table, terms, results, prices = (np.empty((rows, 1)) for rows in (6, term_rows.TERM_ROWS, PRICE_ROWS, 3))
-        self.arrays = table, terms, results, prices, _NO_TALLY.copy()
+        self.arrays: tuple[Any, ...] = table, terms, results, prices, _NO_TALLY.copy()
 
 
 _lone, _fill_table, _clear_tally = _LoneArrays(), Struct("6d").pack_into, Struct(f"{_NO_TALLY.nbytes}x").pack_into

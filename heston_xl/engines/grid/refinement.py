@@ -34,7 +34,8 @@ _BUMP_AIM = 0.003
 class Solution(NamedTuple):
     """A column for each of a problem's spots, with the rows that `layout` names.
 
-    The error of the value is in the problem's units, and that of a Greek is a share of its size.
+    The error of the value is in the problem's units, and that of a Greek is a share of its size. `tried` are the
+    extrapolations that the prices needed.
     """
 
     readings: Floats
@@ -49,6 +50,7 @@ def refine(solver: Solver, greeks: bool) -> Solution:
     # The share of the price, and of the Greeks, that finer levels are still to give.
     unsettled = np.ones((2, len(problem.spots)))
     tried: list[Extrapolation] = []
+    priced = 0
     for latest in extrapolations(solver, LEVELS):
         tried.append(latest)
         if len(tried) == 1:
@@ -64,13 +66,14 @@ def refine(solver: Solver, greeks: bool) -> Solution:
                 misses[1] = np.fmax(misses[1], found[SLOPE:].max(axis=0) / GREEK_AIM)
         if problem.has_barrier:
             misses = misses.max(axis=1, keepdims=True)
+        priced = len(tried) if unsettled[0].any() else priced
         left = unsettled * unmet(misses, _SURELY_MET)
         shares, unsettled = (unsettled - left).repeat((1, READINGS - 1), axis=0), left
         readings += np.where(shares > 0, shares * latest.best[:, 0], 0.0)
         errors += np.where(shares > 0, shares * found, 0.0)
         if not unsettled.any():
             break
-    return Solution(readings, errors, tuple(tried))
+    return Solution(readings, errors, tuple(tried[:priced]))
 
 
 def unmet(misses: Floats, surely_met: float) -> Floats:
@@ -106,7 +109,7 @@ def enough_for_bumps(solver: Solver, solution: Solution) -> Extrapolation:
     allowed = _BUMP_AIM * greek_sizes(solver, last)
     allowed[CURVATURE - SLOPE] *= GREEK_AIM / _BUMP_AIM
     for each in coarser:
-        if (abs(each.readings[SLOPE:, 0] - solution.readings[SLOPE:]) <= allowed).all():
+        if (abs(each.readings[SLOPE:, 0] - last.best[SLOPE:, 0]) <= allowed).all():
             return each
     return fallback
 

@@ -168,6 +168,9 @@ class Simulation:
 
     def _add_gamma(self, sampler: Sampler, members: list[int]) -> None:
         if self.with_gamma:
+            # Much of its noise is in the first period's variance, which branches share.
+            steps = sampler.steps._replace(branches=min(sampler.steps.branches, 2))
+            sampler = Sampler(self.plan, self.observed, steps)
             units = np.array([self.results.choices[index].scales[1, 0] for index in members])
             found = gamma_of(sampler, _for_greeks(self.settings, sampler.steps), self.contracts.take(members), units)
             self.results.means[2, members], self.results.errors[2, members] = found

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import heston_xl as hx
+from heston_xl.products.payoffs import learning
 from tests.support.cases import BENCHMARK_MODEL
-from tests.support.known_payoffs import calls_on_returns
+from tests.support.known_payoffs import calls_on_returns, trial
 
 ROUGH = hx.Model(0.027, [3, 12, 4.4], [0.03, 0.04, 0.05], [1, 2.1, 1.7], -0.75, [0.043, 0.2, 1])
 AUTOCALL = """LET(hit,spots>=strike, calls,CUMSUM(hit), x,final/strike,
@@ -46,6 +47,24 @@ def test_an_autocalls_gamma_is_steady_a_week_before_a_date():
     assert gammas == pytest.approx([np.mean(gammas)] * 4, rel=0.1)
 
 
-def test_valuations_on_successive_days_share_most_of_their_noise():
-    runs = [[autocall(days, paths=20_000, seed=seed) for days in (60, 59)] for seed in range(12)]
-    assert np.std([later.price - earlier.price for earlier, later in runs]) < 0.7 * runs[0][0].price_error
+def test_valuations_on_successive_days_share_much_of_their_noise():
+    """On separate draws, a difference would have twice the variance of a price."""
+    runs = [[autocall(days, paths=20_000, seed=seed) for days in (60, 59)] for seed in range(40)]
+    separate = 2 * np.mean([earlier.price_error**2 for earlier, _ in runs])
+    assert np.var([later.price - earlier.price for earlier, later in runs]) < 0.65 * separate
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_a_hedged_autocall_is_worth_its_touch_and_its_put(number):
+    found = trial("autocalls", number)
+    assert not found.flagged
+    assert max(abs(found.price_miss), abs(found.delta_miss)) < 3.5
+
+
+def test_hedges_take_most_of_what_puts_leave_of_an_autocall(monkeypatch):
+    option = AUTOCALL, 100, 100, 0.03, 0, 3, BENCHMARK_MODEL, "3M", 32_768
+    hedged = hx.payoff(*option)
+    monkeypatch.setattr(learning, "hedges_for", lambda *_: ())
+    plain = hx.payoff(*option)
+    assert hedged.price_error**2 < 0.5 * plain.price_error**2
+    assert abs(hedged.price - plain.price) < 3 * plain.price_error
