@@ -15,7 +15,7 @@ _GAUSS_NODE = 1 / math.sqrt(12)
 # The implicit solves spread a change of the support, so that a node feels only a part of its own. Making up more than
 # the shortfall lessens the error in time. From 1.8 times, fine grids can be unstable where xi is large.
 # Support that is not needed can be let go faster, as it stops at 0.
-_OVERSHOOT, _RELEASE = 1.5, 2.1
+_OVERSHOOT, _RELEASE = 1.5, 1.8
 
 
 @routine

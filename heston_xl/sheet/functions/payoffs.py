@@ -111,7 +111,7 @@ _PAYOFF = per_option(
     {**OUTPUTS, **GREEKS},
     shown=8,
     added=tuple(GREEKS),
-    warm_up=[("MAX(AVERAGE(spots)-strike,0)", 100.0, *SOME_MARKET, SOME_MODEL, "3M", 8192.0)],
+    warm_up=[("AND(spots<110)*MAX(AVERAGE(spots)-strike,0)", 100.0, *SOME_MARKET, SOME_MODEL, "3M", 8192.0)],
 )
 
 DECLARED = (
