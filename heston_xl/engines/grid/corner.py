@@ -39,9 +39,8 @@ def corner_of(problem: Problem, spread: Spread, x: Floats, values: Floats) -> Co
     """From today's `values` at a variance of 0: the middle of where delta turns, among the nodes near exercise."""
     model, deviation, inner, logs = problem.model, spread.deviation, x[1:-1], np.log(x)
     time_values = np.maximum(values[1:-1] - problem.sign * (inner - problem.strike), 0.0)
-    turns = np.maximum(np.diff(np.diff(values) / np.diff(x)), 0.0) * np.exp(
-        -time_values / (_BESIDE * deviation * inner)
-    )
+    nearness = np.exp(-time_values / (_BESIDE * deviation * inner))
+    turns = nearness * np.maximum(np.diff(np.diff(values) / np.diff(x)), 0.0)
     sharpness = turns**2 / (logs[2:] - logs[:-2]) + 1e-300
     width = model.initial_variance * model.intervals[SCALE, 0] / (model.intervals[XI, 0] + 1e-300)
     need = min((spread.stiffness - _MILD) / (_STIFF - _MILD), 1.0)

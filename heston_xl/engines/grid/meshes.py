@@ -14,6 +14,8 @@ from heston_xl.kernels.grid.mesh import stretched, unstretch
 
 # At level 1. A mesh of real inputs has a few dozen.
 _LEAST_CELLS, _MOST_CELLS = 5, 500
+# In deviations: how far from an American's corner its cluster still adds nodes.
+_CORNER_REACH = 0.27
 
 # A row of `clusters` in kernels/grid/layout.py.
 Cluster = tuple[float, float, float, float]
@@ -83,9 +85,9 @@ def spot_axis(problem: Problem, spread: Spread, corner: Corner | None = None) ->
     """In the log of the spot."""
     carry = float(problem.rate.integral(problem.expiry) - problem.dividend.integral(problem.expiry))
     carry = min(abs(carry), FARTHEST)
-    return (
-        _barrier_axis(problem, spread, carry) if problem.has_barrier else _strike_axis(problem, spread, carry, corner)
-    )
+    if problem.has_barrier:
+        return _barrier_axis(problem, spread, carry)
+    return _strike_axis(problem, spread, carry, corner)
 
 
 def _log(amount: float) -> float:
@@ -114,9 +116,8 @@ def _strike_axis(problem: Problem, spread: Spread, carry: float, corner: Corner 
     clusters = _thinned(clusters, resolution.far_deviations * math.hypot(deviation, width), resolution.far_spots_share)
     if corner:
         width = math.hypot(resolution.corner_width * corner.width, resolution.corner_least_width * deviation)
-        clusters += _thinned(
-            [(corner.place, width, resolution.corner_weight * corner.weight, 1.0)], 0.27 * deviation, 0.0
-        )
+        at_corner = corner.place, width, resolution.corner_weight * corner.weight, 1.0
+        clusters += _thinned([at_corner], _CORNER_REACH * deviation, 0.0)
     table = np.array(clusters)
     least = min(float(problem.spots.min()), problem.strike)
     most = max(float(problem.spots.max()), problem.strike + paid)

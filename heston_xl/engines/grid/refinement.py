@@ -8,13 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heston_xl.core.arrays import Floats
-from heston_xl.engines.grid.errors import (
-    GREEK_AIM,
-    Extrapolation,
-    greek_errors,
-    greek_sizes,
-    price_errors,
-)
+from heston_xl.engines.grid.errors import GREEK_AIM, Extrapolation, greek_errors, greek_sizes, price_errors
 from heston_xl.engines.grid.meshes import barrier_logs
 from heston_xl.engines.grid.solver import Solver
 from heston_xl.kernels.grid.layout import CURVATURE, READINGS, SLOPE, VALUE

@@ -1,6 +1,7 @@
 """How a grid's work is shared among the spot, the variance and time, for each kind of contract.
 
 The shares decide how soon refinement ends, not what it ends at. `python -m tools.grid_resolution` searches for them.
+The corridors, the corner of a barrier on dates and an American's steps are then raised, for the sake of rare cases.
 """
 
 import math

@@ -69,9 +69,8 @@ def mesh_of(problem: Problem) -> Mesh:
     mesh = Mesh(problem, spread, *axes, times)
     if corner_matters(problem, spread):
         grid, field = Solver(problem, mesh).marched(2)
-        mesh = mesh._replace(
-            spots=spot_axis(problem, spread, corner_of(problem, spread, grid.x, field[1 : len(grid.x) + 1, 1]))
-        )
+        corner = corner_of(problem, spread, grid.x, field[1 : len(grid.x) + 1, 1])
+        mesh = mesh._replace(spots=spot_axis(problem, spread, corner))
         require_sound(mesh.spots)
     return mesh
 
