@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from heston_xl.core import progress
 
@@ -73,11 +74,12 @@ def _run_in_pool(work: Callable[[Piece], Result], pieces: Sequence[Piece], threa
     pool = _pool(threads)
     # A short queue keeps memory flat, however many pieces there are.
     queued: deque[tuple[Future[Result], Piece]] = deque()
-    is_nested = bool(_pool_size.get())
+    # Before NumPy 2, its handling of errors is kept by thread, and does not come along with the context.
+    is_nested, handling = bool(_pool_size.get()), np.geterr()
 
     def in_pool(piece: Piece) -> Result:
         _pool_size.set(threads)
-        with progress.listening(progress.Unpaced(progress.listener())):
+        with np.errstate(**handling), progress.listening(progress.Unpaced(progress.listener())):
             return work(piece)
 
     def first() -> Result:

@@ -7,15 +7,14 @@ from numba import uint64
 from heston_xl.core.arrays import Floats
 from heston_xl.kernels.compile import routine
 from heston_xl.kernels.grid.interpolation import POINTS, fill_weights
-from heston_xl.kernels.grid.layout import SECOND_SHARE, THETA, TRICKLE, VALUE
+from heston_xl.kernels.grid.layout import DT, SECOND_SHARE, THETA, TRICKLE, VALUE, XI_SQUARED
 from heston_xl.kernels.grid.vectors import WIDTH, larger, load, store
 
 _ONE = uint64(1)
 _GAUSS_NODE = 1 / math.sqrt(12)
-# The implicit solves spread a change of the support, so that a node feels only a part of its own. Making up more than
-# the shortfall lessens the error in time. From 1.8 times, fine grids can be unstable where xi is large.
-# Support that is not needed can be let go faster, as it stops at 0.
-_OVERSHOOT, _RELEASE = 1.5, 1.8
+# The implicit solves spread a change of the support, so that a node feels only a part of its own. Making up this share
+# more than the shortfall lessens the error in time. Within a step's reach of a variance of 0, that would be unstable.
+_OVERSHOOT = 0.5
 
 
 @routine
@@ -137,14 +136,20 @@ def _sharpen(u: Floats, x: Floats, means: Floats) -> None:
 
 @routine
 def revise_support(
-    support: Floats, halfway: Floats, u: Floats, first: Floats, gain: Floats, last: int, dt: float
+    support: Floats, halfway: Floats, u: Floats, first: Floats, gain: Floats, v: Floats, step: Floats, rates: Floats
 ) -> None:
-    """Bring the support up to date with a step's `first` stage. The second takes its change through `halfway`."""
+    """Bring the support up to date with a step's `first` stage. The second takes its change through `halfway`.
+
+    `rates` is a row to work in.
+    """
+    dt, last = step[DT], len(v)
+    for j in range(last):
+        rates[0, j + 1] = (1 + _OVERSHOOT * v[j] / (v[j] + step[XI_SQUARED] * dt + TRICKLE)) / dt
     for i in range(1, len(gain) + 1):
         floor = gain[i - 1]
         for j in range(1, last + 1, WIDTH):
             held, shortfall = load(support, i, j), floor - load(u, i, j) - (1 / THETA) * load(first, i, j)
-            revised = larger(held - larger((-_OVERSHOOT / dt) * shortfall, (-_RELEASE / dt) * shortfall), TRICKLE)
+            revised = larger(held + load(rates, 0, j) * shortfall, TRICKLE)
             store(halfway, i, j, load(halfway, i, j) - (THETA * dt / SECOND_SHARE) * (revised - held))
             store(support, i, j, revised)
 

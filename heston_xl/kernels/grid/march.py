@@ -91,6 +91,7 @@ def march(
     spare, along_v, rows, last = fields[5], fields[6], len(x), len(v)
     along_x, turned = np.zeros((rows + 2, STENCIL_SIZE)), np.zeros((u.shape[1], ABREAST))
     factors, weights = np.zeros((FACTOR_ROWS, u.shape[1])), np.zeros((3, POINTS))
+    rates = np.zeros((1, u.shape[1]))
     has_barrier, filled = barriers[0] > -np.inf or barriers[1] < np.inf, -1
     for index in range(len(steps)):
         step = steps[index]
@@ -113,7 +114,7 @@ def march(
             solve_v(first, halfway, first, 0.0, factors, rows, last, last, last - 2, turned)
 
             if american:
-                revise_support(support, halfway, u, first, gain, last, dt)
+                revise_support(support, halfway, u, first, gain, v, step, rates)
             if jumps is not None:
                 add_jumps(
                     halfway, halfway, first, jumps, last, -SECOND_CROSS / SECOND_SHARE * THETA * dt * step[JUMP_RATE]
