@@ -141,7 +141,7 @@ def test_a_formula_that_reads_inside_a_chain_of_arrays_is_not_left_stale(spills)
             page.write_formula(f"A{row}", f"={formula}")
         for row, formula in arrays.items():
             if spills:
-                page.write_dynamic_array_formula(f"A{row}", f"={formula}+{{1,2}}")
+                page.write_dynamic_array_formula(f"A{row}", f"={{1,2}}+{formula}")
             else:
                 page.write_array_formula(f"A{row}:B{row}", f"{{={formula}+{{1,2}}}}")
     result = recalculate(content.getvalue(), "chain")

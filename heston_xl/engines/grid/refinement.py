@@ -1,8 +1,8 @@
 """Solves on finer and finer grids, and extrapolates, until the estimated error is within the tolerance."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ MOST_WORK, MOST_WORK_FOR_GREEKS = 5e8, 5e7
 _SURELY_MET = 0.75
 # An American takes only this share of Romberg's term, which magnifies the noise from where exercise begins.
 _AMERICAN_SHARE = 0.5
+# Errors seldom fall faster than this power of the level. If even that will not do, two levels are solved side by side.
+_FASTEST_ORDER = 4.5
 # Bumps take the coarsest levels whose delta and vega are within this share of the final ones.
 _BUMP_AIM = 0.003
 
@@ -44,8 +46,8 @@ def refine(solver: Solver, greeks: bool) -> Solution:
     # The share of the price, and of the Greeks, that finer levels are still to give.
     unsettled = np.ones((2, len(problem.spots)))
     tried: list[Extrapolation] = []
-    priced = 0
-    for latest in extrapolations(solver, LEVELS):
+    priced, sure = 0, set[int]()
+    for latest in extrapolations(solver, LEVELS, sure):
         tried.append(latest)
         if len(tried) == 1:
             continue
@@ -67,6 +69,10 @@ def refine(solver: Solver, greeks: bool) -> Solution:
         errors += np.where(shares > 0, shares * found, 0.0)
         if not unsettled.any():
             break
+        following = LEVELS[len(tried) + 1 : len(tried) + 3]
+        hopeless = misses[0] * unsettled[0] > (following[0] / latest.levels[1]) ** _FASTEST_ORDER
+        if hopeless.any() and solver.work(following[-1]) <= MOST_WORK:
+            sure.update(following)
     return Solution(readings, errors, tuple(tried[:priced]))
 
 
@@ -76,14 +82,20 @@ def unmet(misses: Floats, surely_met: float) -> Floats:
     return rise**2 * (3 - 2 * rise)
 
 
-def extrapolations(solver: Solver, levels: Sequence[int]) -> Iterator[Extrapolation]:
-    """One at each level from the second, solved when it is asked for."""
+def extrapolations(solver: Solver, levels: Sequence[int], sure: Collection[int] = ()) -> Iterator[Extrapolation]:
+    """One at each level from the second, solved when it is asked for, along with any that are by then `sure` to be."""
     probes = _probes(solver)
-    first, later = solver.solve_all(levels[:3], probes.ravel()), levels[3:]
-    flat = chain(first, (solver.solve(level, probes.ravel()) for level in later))
-    solved = (readings.reshape(READINGS, *probes.shape) for readings in flat)
+
+    def solutions() -> Iterator[Floats]:
+        done = 0
+        while done < len(levels):
+            count = max(sum(level in sure for level in levels[done:]), 1) if done else 3
+            for readings in solver.solve_all(levels[done : done + count], probes.ravel()):
+                yield readings.reshape(READINGS, *probes.shape)
+            done += count
+
     earlier, share = None, _AMERICAN_SHARE if solver.problem.american else 1.0
-    for pair, (coarse, fine) in zip(pairwise(levels), pairwise(solved), strict=True):
+    for pair, (coarse, fine) in zip(pairwise(levels), pairwise(solutions()), strict=True):
         correction = correction_of(coarse, fine, pair)
         best = readings = fine + correction
         if earlier:

@@ -99,7 +99,8 @@ class Solver:
                 for level in waiting:
                     solved[level] = self.solve(level, spots)
 
-        helpers = threads.start_helpers(work) if self._alone and self.work(levels[-1]) > _WORTH_SHARING else []
+        is_shared = self._alone and len(levels) > 1 and self.work(levels[-1]) > _WORTH_SHARING
+        helpers = threads.start_helpers(work) if is_shared else []
         work()
         threads.join(helpers)
         return [solved[level] for level in levels]
