@@ -141,3 +141,10 @@ def test_a_barrier_watched_daily_for_three_years_has_no_flag_and_the_value_of_it
     market, dates = (100, 0.04, 0.012, 3, hx.Model(0.026, 2.24, 0.056, 0.96, -0.72)), np.arange(1, 757) / 252
     paths = hx.payoff("(MAX(spots)<120)*MAX(final-strike,0)", 100, *market, dates, 30_000)
     assert abs(hx.barrier("C", 100, *market, upper=120, dates=dates).price - paths.price) < 4 * paths.price_error
+
+
+def test_a_ladder_of_spots_many_deviations_apart_has_nodes_for_each():
+    """In a week none of them can reach the barrier."""
+    option = "P", 100, [30, 60, 100], 0.05, 0.08, 0.02, hx.Model(0.007, 1.5, 0.008, 0.25, -0.2)
+    found = hx.barrier(*option, 25, dates=np.arange(1, 7) / 300)
+    assert found.price == pytest.approx(hx.price(*option), abs=3e-4)

@@ -172,7 +172,7 @@ def _barrier_axis(problem: Problem, spread: Spread, carry: float) -> Axis:
             beyond = min(beyond, reach)
             low = min(lower, least) - beyond if problem.lower else low
             high = _log(math.exp(max(upper, most)) + paid) + beyond if problem.upper else high
-    far = resolution.far_deviations * math.hypot(spread.deviation, carry)
+    far = resolution.far_deviations * math.hypot(spread.deviation, carry, most - least)
     table = np.array(_thinned(clusters, far, resolution.far_spots_share) + corners)
     if len(barriers) == 2:
         step = _span(table, lower, upper) / round(resolution.corridor)
